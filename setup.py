@@ -1,0 +1,40 @@
+"""Build the compiled core: each `_core/_name.pyx`, with the C files in `_core/name_c/`."""
+
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+
+CORE = Path("src/thinrank/_core")
+# No -march here: the vector code carries its own targets and is picked at run time.
+FLAGS = ["-O3", "-g0", "-fno-math-errno", "-ffp-contract=fast"]
+DIRECTIVES = {
+    "language_level": 3,
+    "boundscheck": False,
+    "wraparound": False,
+    "cdivision": True,
+    "initializedcheck": False,
+}
+
+
+def extension(pyx: Path) -> Extension:
+    """Describe the module built from one Cython file."""
+    folder = CORE / f"{pyx.stem.lstrip('_')}_c"
+    return Extension(
+        f"thinrank._core.{pyx.stem}",
+        [str(path) for path in (pyx, *sorted(folder.glob("*.c")))],
+        depends=[str(path) for path in (*folder.glob("*.h"), *CORE.glob("*.h"))],
+        include_dirs=[str(CORE)],
+        define_macros=[("CYTHON_CCOMPLEX", "0")],  # C99's product calls a slow NaN-safe routine
+        extra_compile_args=FLAGS,
+    )
+
+
+setup(
+    ext_modules=cythonize(
+        [extension(pyx) for pyx in sorted(CORE.glob("*.pyx"))],
+        build_dir="build/cython",
+        include_path=["src"],
+        compiler_directives=DIRECTIVES,
+    )
+)

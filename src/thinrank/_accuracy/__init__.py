@@ -1,0 +1,1 @@
+"""Accuracy targets and error estimators."""

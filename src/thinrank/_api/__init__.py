@@ -1,0 +1,1 @@
+"""The public functions: validate once, choose the method, assemble the report."""

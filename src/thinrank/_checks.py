@@ -1,0 +1,147 @@
+"""Argument checks whose errors name the argument and the remedy."""
+
+import math
+import numbers
+import os
+from collections.abc import Collection
+from contextlib import suppress
+from functools import cache
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from thinrank._types import Array, DType, Seed
+
+
+def count(value: Any, name: str, least: int = 0) -> int:
+    """Return `value` as an int of at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be an integer, got {value!r}")
+    if int(value) < least:
+        raise ValueError(f"{name} must be at least {least}, got {value}")
+    return int(value)
+
+
+def number(value: Any, name: str, least: float = 0.0, *, strict: bool = False) -> float:
+    """Return `value` as a finite float of at least `least`, or above it if `strict`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a real number, got {value!r}")
+    result = float(value)
+    if not math.isfinite(result) or result < least or (strict and result == least):
+        relation = "above" if strict else "at least"
+        raise ValueError(f"{name} must be finite and {relation} {least:g}, got {value}")
+    return result
+
+
+def flag(value: Any, name: str) -> bool:
+    """Return `value` as a bool."""
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, got {value!r}")
+    return bool(value)
+
+
+def choice(value: Any, name: str, options: Collection[str]) -> str:
+    """Return `value` if it is one of `options`."""
+    if not isinstance(value, str) or value not in options:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}; got {value!r}")
+    return value
+
+
+def matrix_shape(value: Any, name: str = "shape") -> tuple[int, int]:
+    """Return `value` as a pair of positive ints."""
+    if np.ndim(value) != 1 or len(value) != 2:
+        raise ValueError(f"{name} must be a pair (rows, columns), got {value!r}")
+    return count(value[0], f"{name}[0]", 1), count(value[1], f"{name}[1]", 1)
+
+
+def generator(rng: Seed) -> np.random.Generator:
+    """Return the generator that `rng` stands for, following SPEC 7."""
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError) as error:
+        raise type(error)(
+            f"rng must be None, a non-negative integer or a numpy.random.Generator, got {rng!r}"
+        ) from None
+
+
+def working_dtype(dtype: Any, name: str) -> DType:
+    """Return the one of the four LAPACK dtypes in which data of `dtype` is processed."""
+    given = np.dtype(dtype)
+    if given.kind in "biu":
+        return np.dtype(np.float64)
+    if given.kind == "f":
+        return np.dtype(np.float32 if given.itemsize <= 4 else np.float64)
+    if given.kind == "c":
+        return np.dtype(np.complex64 if given.itemsize <= 8 else np.complex128)
+    raise TypeError(f"{name} must hold numbers, but its dtype is {given}; convert it to floats")
+
+
+def numeric_array(value: Any, name: str) -> Array:
+    """Return `value` as an array of numbers, without a copy or a cast where it is one."""
+    if np.ma.is_masked(value):
+        raise ValueError(f"{name} has masked entries; fill them, or use thinrank.complete")
+    try:
+        array = np.asarray(value)
+        if array.dtype == object:  # frames with mixed or nullable columns
+            is_complex = any(isinstance(item, complex) for item in array.flat)
+            array = array.astype(complex if is_complex else float)
+    except (TypeError, ValueError) as error:
+        raise TypeError(f"{name} must be a rectangular array of numbers ({error})") from None
+    working_dtype(array.dtype, name)
+    return array
+
+
+def finite_array(value: Any, name: str) -> Array:
+    """Return `value` as an array in its working dtype, with no NaN or inf."""
+    array = numeric_array(value, name)
+    array = array.astype(working_dtype(array.dtype, name), copy=False)
+    where = first_nonfinite(array)
+    if where is not None:
+        raise nonfinite_error(name, where, array[where])
+    return array
+
+
+def first_nonfinite(array: Array) -> tuple[int, ...] | None:
+    """Return the position of the first NaN or inf, or None."""
+    finite = np.isfinite(array)
+    if finite.all():
+        return None
+    return tuple(int(i) for i in np.unravel_index(finite.argmin(), array.shape))
+
+
+def nonfinite_error(name: str, where: tuple[int, ...], value: Any, remedy: str = "") -> ValueError:
+    """Return the error for a NaN or inf at a known position."""
+    remedy = remedy or "remove or replace the NaN and inf values"
+    return ValueError(f"{name}[{', '.join(map(str, where))}] is {value}; {remedy}")
+
+
+@cache
+def total_memory() -> int:
+    """Return the bytes of memory this process may use: the machine's, or its container's."""
+    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+        with suppress(OSError, ValueError):
+            limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
+    return min(limits)
+
+
+def fits_in_memory(nbytes: float, what: str, remedy: str) -> None:
+    """Refuse an allocation that would exhaust memory."""
+    if nbytes > 0.8 * total_memory():
+        raise ValueError(
+            f"{what} needs {nbytes / 2**30:.3g} GiB, and this machine has "
+            f"{total_memory() / 2**30:.3g} GiB; {remedy}"
+        )
+
+
+def optional_module(module: str, extra: str) -> ModuleType:
+    """Import a module that an extra supplies, or say how to install it."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise ImportError(
+            f'{module} is needed here; install it with: pip install "thinrank[{extra}]"'
+        ) from error

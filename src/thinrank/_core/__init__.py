@@ -1,0 +1,1 @@
+"""The compiled core, and the threads that run it."""

@@ -1,0 +1,1 @@
+"""Dense building blocks: one BLAS, orthogonalization, pivoting and random vectors."""

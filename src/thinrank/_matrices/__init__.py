@@ -1,0 +1,1 @@
+"""What an algorithm may ask of an input."""
