@@ -1,0 +1,1 @@
+"""Reading matrices from files, and saving results."""

@@ -1,0 +1,86 @@
+"""Read delimited text."""
+
+import re
+from collections.abc import Sequence
+
+from thinrank._io.source import Stream
+from thinrank._io.table import Request, Table, quoted
+from thinrank._io.text.body import Body
+from thinrank._io.text.layout import Layout, find_layout, is_comment
+from thinrank._io.text.lines import Lines, Row, chunks, next_cells, records, split
+from thinrank._io.text.numbers import kind
+
+_SAMPLE_SIZE, _SAMPLE_LINES = 1 << 15, 8
+_DELIMITERS = "\t;,| "
+
+
+def read_delimited(stream: Stream, request: Request) -> Table:
+    """Read a table whose delimiter, decimal mark and header are found from its first lines."""
+    lines = Lines(chunks(stream, request), request)
+    lines.skip_to(request.skip_rows)
+    head = lines.ahead(_SAMPLE_SIZE, _SAMPLE_LINES)
+    delimiter = request.delimiter or _find_delimiter(head, request)
+    sample = list(records(head, delimiter, lines.count + 1))
+    if any(head) and not sample:
+        raise _open_quote(lines.count + 1)
+    layout = find_layout(sample, request, delimiter)
+    if delimiter == "," and request.delimiter is None and request.decimal is None:
+        _check_two_columns(sample, layout, request)
+
+    body = Body(layout, sample, request, delimiter)
+    lines.skip_to(layout.start - 1)
+    while lines.more():
+        text = lines.text
+        if not body.add_plain(lines, delimiter):
+            line = lines.count + 1
+            cells = next_cells(lines, delimiter)
+            if cells is None:
+                raise _open_quote(line)
+            body.add(Row(line, cells))
+    last = text.rstrip().rpartition(b"\n")[2].decode(errors="replace")
+    body.check_last(split(last, delimiter) or [])
+    return body.table()
+
+
+def _open_quote(line: int) -> ValueError:
+    return ValueError(f"line {line}: a quote opens and does not close at the end of its cell")
+
+
+def _find_delimiter(head: Sequence[str], request: Request) -> str:
+    """Return the delimiter that leaves the most digits inside well-formed numbers."""
+    lines = [line[:1000] for line in head if line.strip()]
+    lines = [line for line in lines if not is_comment([line])] or lines
+    lines = lines[:20] + lines[20:][-30:]
+
+    def merit(delimiter: str) -> tuple[int, bool]:
+        rows = [split(line, delimiter) or line.split(delimiter) for line in lines]
+        rows = [row for row in rows if any(kind(cell) == "number" for cell in row)]
+        # Words of titles are no evidence, so only rows near the usual width count.
+        widths = sorted(map(len, rows))
+        usual = widths[len(widths) // 2] if rows else 0
+        numbers = (c for row in rows if len(row) <= 2 * usual for c in row if kind(c) == "number")
+        return len(re.findall("[0-9]", "".join(numbers))), widths[-1:] > [1]
+
+    present = [mark for mark in _DELIMITERS if any(mark in line for line in lines)]
+    best = max(present, key=merit, default=",")
+    if best == "," == request.decimal and not any('"' in line for line in lines):
+        return max(_DELIMITERS.replace(",", ""), key=merit)
+    return best
+
+
+def _check_two_columns(sample: Sequence[Row], layout: Layout, request: Request) -> None:
+    """Refuse two unnamed columns of integers that show signs of being one with decimal commas."""
+    rows = [row for row in sample if row.line >= layout.start and any(row.cells)]
+    texts = [",".join(row.cells) for row in rows]
+    named = len(layout.names) == 2 and all(layout.names)
+    if named or not all(re.fullmatch(r"[+-]?\d+(,\d+([eE][+-]?\d+)?)?", text) for text in texts):
+        return
+    one_name = any(
+        r.line == layout.start - 1 and not is_comment(r.cells) and any(r.cells) for r in sample
+    )
+    for row, text in zip(rows, texts, strict=True):
+        if "," in text and (one_name or re.search(r"^-0,|,0\d", text)):
+            raise ValueError(
+                f"line {row.line}, column 1: {quoted(text)} may be one number or two; say which "
+                f"with {request.option('decimal', ',')} or {request.option('delimiter', ',')}"
+            )
