@@ -7,7 +7,7 @@ from setuptools import Extension, setup
 
 CORE = Path("src/thinrank/_core")
 # No -march here: the vector code carries its own targets and is picked at run time.
-FLAGS = ["-O3", "-g0", "-fno-math-errno", "-ffp-contract=fast"]
+FLAGS = ["-O3", "-g0", "-fno-math-errno", "-ffp-contract=fast", "-fopenmp-simd"]
 DIRECTIVES = {
     "language_level": 3,
     "boundscheck": False,

@@ -1,0 +1,120 @@
+"""SciPy's BLAS on strided arrays, without copies and without the GIL."""
+
+cimport scipy.linalg.cython_blas as blas
+
+from thinrank._core.panel cimport COMPLEX64, FLOAT32, FLOAT64, Panel, panel
+
+ctypedef void (*Gemm)(
+    char *, char *, int *, int *, int *, void *, void *, int *, void *, int *, void *, void *, int *
+) noexcept nogil
+ctypedef void (*Gemv)(
+    char *, int *, int *, void *, void *, int *, void *, int *, void *, void *, int *
+) noexcept nogil
+ctypedef void (*Herk)(
+    char *, char *, int *, int *, void *, void *, int *, void *, void *, int *
+) noexcept nogil
+ctypedef void (*Triangular)(
+    char *, char *, char *, char *, int *, int *, void *, void *, int *, void *, int *
+) noexcept nogil
+
+cdef Gemm[4] GEMM = [<Gemm>blas.sgemm, <Gemm>blas.dgemm, <Gemm>blas.cgemm, <Gemm>blas.zgemm]
+cdef Gemv[4] GEMV = [<Gemv>blas.sgemv, <Gemv>blas.dgemv, <Gemv>blas.cgemv, <Gemv>blas.zgemv]
+cdef Herk[4] HERK = [<Herk>blas.ssyrk, <Herk>blas.dsyrk, <Herk>blas.cherk, <Herk>blas.zherk]
+cdef Triangular[4] TRMM = [
+    <Triangular>blas.strmm, <Triangular>blas.dtrmm, <Triangular>blas.ctrmm, <Triangular>blas.ztrmm
+]
+cdef Triangular[4] TRSM = [
+    <Triangular>blas.strsm, <Triangular>blas.dtrsm, <Triangular>blas.ctrsm, <Triangular>blas.ztrsm
+]
+
+cdef union Scalar:
+    float narrow[2]
+    double wide[2]
+
+
+cdef Scalar scalar(double real, double imag, int kind) noexcept:
+    cdef Scalar s
+    if kind == FLOAT32 or kind == COMPLEX64:
+        s.narrow[0], s.narrow[1] = <float>real, <float>imag
+    else:
+        s.wide[0], s.wide[1] = real, imag
+    return s
+
+
+def is_panel(array):
+    """Tell whether BLAS can read the array where it lies."""
+    try:
+        panel(array)
+    except (TypeError, ValueError):
+        return False
+    return True
+
+
+def is_column_major(array):
+    """Tell whether BLAS sees the array itself, and not its transpose."""
+    return not panel(array).flipped
+
+
+def gemm(a, b, out, alpha, beta, bint adjoint_a=False):
+    """Set out = alpha · a · b + beta · out; with `adjoint_a`, out = alpha · aᴴ · b + beta · out.
+
+    BLAS cannot conjugate without transposing: for an adjoint, a and out need the same order.
+    """
+    cdef Panel x = panel(a), y = panel(b), z = panel(out, True)
+    cdef bint turn_x = (x.flipped != adjoint_a) != z.flipped, turn_y = y.flipped != z.flipped
+    cdef char op_x = c"T" if turn_x else c"N", op_y = c"T" if turn_y else c"N"
+    cdef Scalar s = scalar(alpha.real, alpha.imag, z.kind), t = scalar(beta.real, beta.imag, z.kind)
+    cdef int inner, step
+    if adjoint_a and z.kind > FLOAT64:
+        if not turn_x:
+            raise ValueError("a and out must have the same memory order")
+        op_x = c"C"
+    if z.flipped:
+        x, y, op_x, op_y, turn_x, turn_y = y, x, op_y, op_x, turn_y, turn_x
+    inner = x.rows if turn_x else x.cols
+    if (
+        x.kind != z.kind or y.kind != z.kind
+        or (x.cols if turn_x else x.rows) != z.rows
+        or (y.rows if turn_y else y.cols) != z.cols
+        or (y.cols if turn_y else y.rows) != inner
+    ):
+        raise ValueError("the shapes or dtypes of a product do not match")
+    if z.rows == 0 or z.cols == 0:
+        return
+    with nogil:
+        if z.cols == 1 and inner > 0 and op_y != c"C":
+            step, inner = y.lead if turn_y else 1, 1
+            GEMV[z.kind](
+                &op_x, &x.rows, &x.cols, &s, x.data, &x.lead, y.data, &step, &t, z.data, &inner
+            )
+        else:
+            GEMM[z.kind](
+                &op_x, &op_y, &z.rows, &z.cols, &inner,
+                &s, x.data, &x.lead, y.data, &y.lead, &t, z.data, &z.lead,
+            )
+
+
+def herk(a, out):
+    """Add aᴴ a to the upper triangle of column-major out; for a row-major a, its conjugate."""
+    cdef Panel x = panel(a), z = panel(out, True)
+    cdef char op = c"N" if x.flipped else c"C" if x.kind > FLOAT64 else c"T"
+    cdef int inner = x.cols if x.flipped else x.rows
+    cdef Scalar one = scalar(1, 0, z.kind)
+    if x.kind != z.kind or z.flipped or not z.rows == z.cols == (x.rows if x.flipped else x.cols):
+        raise ValueError("the shapes or dtypes of a Gram matrix do not match")
+    with nogil:
+        HERK[z.kind]("U", &op, &z.rows, &inner, &one, x.data, &x.lead, &one, z.data, &z.lead)
+
+
+def triangular(b, t, bint lower, bint solve):
+    """Set b = b · t, or b · t⁻¹, in place, reading one triangle of t."""
+    cdef Panel z = panel(b, True), x = panel(t)
+    cdef char side = c"L" if z.flipped else c"R"
+    cdef char half = c"L" if lower != x.flipped else c"U"
+    cdef char op = c"T" if x.flipped != z.flipped else c"N"
+    cdef Scalar one = scalar(1, 0, z.kind)
+    cdef Triangular routine = TRSM[z.kind] if solve else TRMM[z.kind]
+    if x.kind != z.kind or not x.rows == x.cols == (z.rows if z.flipped else z.cols):
+        raise ValueError("the shapes or dtypes of a triangular product do not match")
+    with nogil:
+        routine(&side, &half, &op, "N", &z.rows, &z.cols, &one, x.data, &x.lead, z.data, &z.lead)

@@ -1,0 +1,3 @@
+from thinrank._types import Array
+
+def add_squares(a: Array, scale: float, rows: Array, cols: Array) -> float: ...

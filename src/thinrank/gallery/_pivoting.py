@@ -1,0 +1,3 @@
+"""Test matrices."""
+
+__all__: list[str] = []
