@@ -1,0 +1,107 @@
+"""A matrix whose blocks come from a user's function."""
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import ArrayLike, DTypeLike
+
+from thinrank._checks import matrix_shape, numeric_array, working_dtype
+from thinrank._matrices.implicit import ImplicitMatrix
+from thinrank._matrices.source import Source, as_indices
+from thinrank._types import Array, DType, Indices, Selection
+
+Block = Callable[[Indices, Indices], ArrayLike]
+
+
+def call_block(block: Block, rows: Indices, cols: Indices, name: str) -> Array:
+    """Call a user's function, and check the shape of what it returns."""
+    value = block(rows.copy(), cols.copy())
+    if scipy.sparse.issparse(value):
+        value = value.toarray()  # type: ignore[union-attr]
+    values = numeric_array(value, f"the value of {name}")
+    if values.shape != (len(rows), len(cols)):
+        raise ValueError(
+            f"{name} returned shape {values.shape} for {len(rows)} rows and {len(cols)} columns; "
+            f"it must return the whole submatrix, of shape {(len(rows), len(cols))}"
+        )
+    return values
+
+
+def probe_dtype(block: Block, shape: tuple[int, int], name: str) -> DType:
+    """Find the dtype of a user's function from a corner block."""
+    rows, cols = np.arange(min(shape[0], 2)), np.arange(max(shape[1] - 3, 0), shape[1])
+    return working_dtype(call_block(block, rows, cols, name).dtype, name)
+
+
+class FunctionSource(Source):
+    """Blocks from a callback, which runs on the calling thread alone."""
+
+    implicit = True
+    threadsafe = False
+    tile_shape = (1024, 1024)
+
+    def __init__(
+        self,
+        block: Block,
+        shape: tuple[int, int],
+        dtype: DType,
+        name: str = "block",
+        points: tuple[Array, Array] | None = None,
+    ) -> None:
+        super().__init__(shape, dtype)
+        self._block, self._name, self._points = block, name, points
+        self.remedy = f"{name} must return finite values"
+
+    def fill(self, rows: Selection, cols: Selection, out: Array) -> None:
+        values = call_block(self._block, as_indices(rows), as_indices(cols), self._name)
+        if values.dtype.kind == "c" and self.dtype.kind != "c":
+            raise TypeError(
+                f"{self._name} returned complex values for a {self.dtype} matrix; "
+                "give the matrix a complex dtype"
+            )
+        with np.errstate(over="ignore"):
+            out[...] = values
+        self.count(out.size)
+        self.require_finite(rows, cols, out)
+
+    def points(self) -> tuple[Array, Array] | None:
+        return self._points
+
+
+class FunctionMatrix(ImplicitMatrix):
+    """A matrix that is never formed: a function returns any block of it.
+
+    Parameters
+    ----------
+    block : callable
+        ``block(rows, cols)`` takes two integer arrays and returns that submatrix, of shape
+        ``(len(rows), len(cols))``. It is called from the calling thread only.
+    shape : (int, int)
+    dtype : dtype, optional
+        By default, that of a small block, which is evaluated at once.
+
+    Examples
+    --------
+    >>> import thinrank as tr
+    >>> hilbert = tr.FunctionMatrix(lambda i, j: 1 / (i[:, None] + j + 1), (10**6, 10**6))
+    >>> hilbert[0, :2]
+    array([1. , 0.5])
+    """
+
+    def __init__(
+        self, block: Block, shape: tuple[int, int], *, dtype: DTypeLike | None = None
+    ) -> None:
+        if not callable(block):
+            raise TypeError(
+                f"block must be a function block(rows, cols), got {type(block).__name__}"
+            )
+        self._block, self._shape = block, matrix_shape(shape)
+        self._dtype = (
+            probe_dtype(block, self._shape, "block")
+            if dtype is None
+            else working_dtype(dtype, "dtype")
+        )
+
+    def _source(self) -> Source:
+        return FunctionSource(self._block, self._shape, self._dtype)

@@ -1,0 +1,126 @@
+"""A matrix of kernel values between two sets of points."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from thinrank import kernels
+from thinrank._checks import finite_array
+from thinrank._matrices.function import FunctionSource, probe_dtype
+from thinrank._matrices.implicit import ImplicitMatrix
+from thinrank._matrices.source import Source
+from thinrank._types import Array, DType, Indices, Selection
+
+
+def check_points(points: ArrayLike, name: str) -> Array:
+    """Return finite points of shape (n,) or (n, d), in their working dtype."""
+    array = finite_array(points, name)
+    if array.ndim not in (1, 2) or not array.size:
+        raise ValueError(f"{name} must hold points, with shape (n, d) or (n,); got {array.shape}")
+    return array
+
+
+def _as_table(points: Array) -> Array:
+    return points[:, None] if points.ndim == 1 else points
+
+
+def _real_coordinates(points: Array) -> Array:
+    table = _as_table(points)
+    return np.hstack([table.real, table.imag]) if table.dtype.kind == "c" else table
+
+
+class KernelSource(Source):
+    """A built-in kernel, evaluated by the compiled core."""
+
+    implicit = True
+    remedy = "the kernel is singular or overflows at these two points; separate or rescale them"
+
+    def __init__(self, evaluator: Any, shape: tuple[int, int]) -> None:
+        super().__init__(shape, np.dtype(evaluator.dtype))
+        self._evaluator, self._flipped = evaluator, evaluator.transposed()
+
+    def fill(self, rows: Selection, cols: Selection, out: Array) -> None:
+        if out.strides[0] == out.itemsize:
+            finite = self._evaluator.fill(rows, cols, out)
+        else:
+            finite = self._flipped.fill(cols, rows, out.T)
+        self.count(out.size)
+        if not finite:
+            self.require_finite(rows, cols, out)
+
+    def entries(self, rows: Indices, cols: Indices) -> Array:
+        self.count(len(rows))
+        return self.require_finite_entries(rows, cols, self._evaluator.pairs(rows, cols))
+
+    def points(self) -> tuple[Array, Array] | None:
+        x, y = self._evaluator.x, self._evaluator.y
+        return None if x is None else (x, y)
+
+
+class KernelMatrix(ImplicitMatrix):
+    """The matrix ``kernel(x[i], y[j])``, which is never formed.
+
+    Parameters
+    ----------
+    x : (m, d) or (m,) array_like
+        The points of the rows. They are copied.
+    y : (n, d) or (n,) array_like, optional
+        The points of the columns; by default `x`.
+    kernel : str, kernel or callable, default "gaussian"
+        An object from `thinrank.kernels`, its name in snake case, or a function
+        ``kernel(xs, ys)`` that returns the block for some rows of `x` and of `y`. Built-in kernels
+        are compiled and threaded; a function is called from the calling thread only.
+
+    Examples
+    --------
+    >>> import thinrank as tr
+    >>> K = tr.KernelMatrix([0, 1], [2, 4, 5], kernel="inverse_distance")
+    >>> K.shape, K[0]
+    ((2, 3), array([0.5 , 0.25, 0.2 ]))
+    """
+
+    def __init__(
+        self,
+        x: ArrayLike,
+        y: ArrayLike | None = None,
+        kernel: str | Callable[[Array, Array], ArrayLike] = "gaussian",
+    ) -> None:
+        is_custom = callable(kernel) and not isinstance(kernel, kernels._Kernel | type)
+        self._kernel: Any = kernel if is_custom else kernels._resolve(kernel)
+        xs = check_points(x, "x")
+        ys = xs if y is None or y is x else check_points(y, "y")
+        if _as_table(xs).shape[1] != _as_table(ys).shape[1]:
+            raise ValueError(
+                f"x and y must have the same dimension, got shapes {xs.shape} and {ys.shape}; "
+                "each row is one point"
+            )
+        dtype = np.result_type(xs, ys)
+        self._x = xs.astype(dtype)
+        self._y = self._x if ys is xs else ys.astype(dtype)
+        self._shape = (len(xs), len(ys))
+        self._source()  # finds a kernel that does not suit the points now, not at first use
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return KernelMatrix, (self._x, self._y, self._kernel)
+
+    def _source(self) -> Source:
+        if isinstance(self._kernel, kernels._Kernel):
+            return KernelSource(self._evaluator, self._shape)
+        x = _real_coordinates(self._x)
+        points = (x, x if self._y is self._x else _real_coordinates(self._y))
+        return FunctionSource(self._call, self._shape, self._custom_dtype, "kernel", points)
+
+    def _call(self, rows: Indices, cols: Indices) -> Any:
+        return self._kernel(self._x[rows], self._y[cols])
+
+    @cached_property
+    def _custom_dtype(self) -> DType:
+        return probe_dtype(self._call, self._shape, "kernel")
+
+    @cached_property
+    def _evaluator(self) -> Any:
+        x = _as_table(self._x)
+        return self._kernel._bind(x, x if self._y is self._x else _as_table(self._y))

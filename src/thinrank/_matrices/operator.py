@@ -1,0 +1,82 @@
+"""A matrix known only through its products."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from thinrank._checks import first_nonfinite, working_dtype
+from thinrank._core.threads import spans
+from thinrank._matrices.source import Source, as_indices, length
+from thinrank._types import Array, Indices, Selection
+
+
+class OperatorSource(Source):
+    """A SciPy `LinearOperator`. Each vector of a product counts as the entries it returns."""
+
+    has_entries = False
+    threadsafe = False
+
+    def __init__(self, operator: Any) -> None:
+        m, n = operator.shape
+        super().__init__((int(m), int(n)), working_dtype(operator.dtype or float, "A"))
+        self.operator = operator
+
+    def fill(self, rows: Selection, cols: Selection, out: Array) -> None:
+        product, size = self.matmat, self.shape[1]
+        if length(rows) < length(cols):
+            product, size, rows, cols, out = self.tmatmat, self.shape[0], cols, rows, out.T
+        chosen = as_indices(cols)
+        for part in spans(len(chosen), 2**23 // max(self.shape)):
+            units = np.zeros((size, length(part)), self.dtype)
+            units[chosen[part], np.arange(length(part))] = 1
+            out[:, part] = product(units)[rows]
+
+    def entries(self, rows: Indices, cols: Indices) -> Array:
+        out = np.empty(len(rows), self.dtype)
+        for part in spans(len(rows), 256):
+            out[part] = self.block(rows[part], cols[part]).diagonal()
+        return out
+
+    def matmat(self, x: Array) -> Array:
+        return self._apply(self.operator.matmat, x, self.shape[0])
+
+    def tmatmat(self, x: Array) -> Array:
+        return self.rmatmat(x.conj()).conj()
+
+    def rmatmat(self, x: Array) -> Array:
+        try:
+            return self._apply(self.operator.rmatmat, x, self.shape[1])
+        except (NotImplementedError, TypeError) as error:
+            if self._has_adjoint():
+                raise
+            raise TypeError(
+                "A is a LinearOperator with no adjoint; give it an rmatvec (or rmatmat) "
+                "that returns Aᴴ @ x"
+            ) from error
+
+    def _has_adjoint(self) -> bool:
+        try:
+            self.operator.rmatvec(np.zeros(self.shape[0], self.dtype))
+        except NotImplementedError:
+            return False
+        return True
+
+    def _apply(self, product: Callable[[Array], Any], x: Array, rows: int) -> Array:
+        dtype = np.result_type(self.dtype, x)
+        if not x.shape[1]:
+            return np.empty((rows, 0), dtype)
+        y = np.asarray(product(x))
+        if y.shape != (rows, x.shape[1]):
+            raise ValueError(f"A returned a product of shape {y.shape}, not {(rows, x.shape[1])}")
+        if y.dtype.kind == "c" and dtype.kind != "c":
+            raise TypeError(
+                f"A has dtype {self.dtype} but returned complex values; correct its dtype"
+            )
+        where = first_nonfinite(y)
+        if where is not None:
+            raise ValueError(
+                f"a product with A has {y[where]} in row {where[0]}; check the operator"
+            )
+        self.count(y.size)
+        return np.array(y, dtype, order="F")  # a copy: the operator may return x, or a buffer
