@@ -1,0 +1,1 @@
+"""Speed comparisons; run one as ``python -m benchmarks.NAME``."""

@@ -1,0 +1,97 @@
+"""The error from some rows, columns and entries.
+
+Uniform samples miss the few rows and columns that carry a localized kernel. So rows and columns
+are drawn both uniformly and by the leverage of the factors, each weighted by its chance of being
+drawn, and the residual is also read at each point's nearest neighbour in the other set. The
+estimate has no failure probability: a spike in an unread entry stays unseen.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from thinrank._accuracy.estimate import Estimate
+from thinrank._accuracy.neighbours import Neighbours
+from thinrank._core.threads import parallel_map
+from thinrank._dense import blas
+from thinrank._dense.norms import column_norms, norm, row_and_column_norms
+from thinrank._dense.orthogonal import leverage
+from thinrank._dense.random import weighted_subset
+from thinrank._matrices.source import Source
+from thinrank._results.low_rank import SVD, LowRank
+from thinrank._types import Array
+
+
+@dataclass(frozen=True)
+class Probe:
+    """An estimate, and the size of the residual that was seen in each row and each column."""
+
+    estimate: Estimate
+    in_rows: Array
+    in_cols: Array
+
+
+def mixture(*scores: Array) -> Array:
+    """Return sampling weights to which each non-zero array of scores gives an equal share."""
+    weights = np.zeros(len(scores[0]))
+    for score in scores:
+        total = score.sum()
+        if total > 0:
+            weights += score / total
+    return weights
+
+
+def sampled_error(A: Source, approximation: LowRank, rng: np.random.Generator) -> Estimate:
+    """Estimate the error of anyone's approximation from about 48 rows and 48 columns."""
+    factors = approximation._left, approximation._right.T
+    is_orthonormal = isinstance(approximation, SVD)
+    row_weights, col_weights = (
+        mixture(np.ones(len(f)), column_norms(f.T) ** 2 if is_orthonormal else leverage(f))
+        for f in factors
+    )
+    size = int(np.clip(3 * approximation.rank, 24, 48))
+    near = Neighbours(A, rng)
+    return probe_residual(A, approximation, row_weights, col_weights, size, near, rng).estimate
+
+
+def probe_residual(
+    A: Source,
+    approximation: LowRank,
+    row_weights: Array,
+    col_weights: Array,
+    size: int,
+    near: Neighbours,
+    rng: np.random.Generator,
+) -> Probe:
+    """Read about `size` fresh rows and columns of the residual, and its entries at neighbours."""
+    error_a, norm_a, in_rows = _probe_columns(A, approximation, col_weights, size, rng)
+    error_b, norm_b, in_cols = _probe_columns(A.T, approximation.T, row_weights, size, rng)
+    close = np.abs(near.values - approximation._entries(near.rows, near.cols))
+    np.maximum.at(in_rows, near.rows, close)
+    np.maximum.at(in_cols, near.cols, close)
+    error = max(math.hypot(error_a, error_b) / 2**0.5, norm(close))
+    whole = max(math.hypot(norm_a, norm_b) / 2**0.5, norm(near.values))
+    return Probe(Estimate(error, whole, "sampled"), in_rows, in_cols)
+
+
+def _probe_columns(
+    A: Source, approximation: LowRank, weights: Array, size: int, rng: np.random.Generator
+) -> tuple[float, float, Array]:
+    """Return estimates of ‖A − Ã‖ and ‖A‖ from sampled columns, and each row's residual there."""
+    cols, chance = weighted_subset(rng, weights, size)
+    left = approximation._left
+    right = approximation._weighted(approximation._right[:, cols])
+    dtype = np.result_type(A.dtype, left)
+    in_rows = np.empty(A.shape[0])
+
+    def tile(rows: slice) -> tuple[Array, Array]:
+        block = A.block(rows, cols).astype(dtype, copy=False)
+        before = column_norms(block)
+        blas.matmul(left[rows], right, block, alpha=-1, beta=1)
+        in_rows[rows], after = row_and_column_norms(block)
+        return after, before
+
+    tiles = blas.row_tiles(A.shape[0], len(cols), dtype)
+    parts = np.array(parallel_map(tile, tiles, threaded=A.threadsafe)) / np.sqrt(chance)
+    return norm(parts[:, 0]), norm(parts[:, 1]), in_rows

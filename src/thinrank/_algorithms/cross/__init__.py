@@ -1,0 +1,1 @@
+"""Cross approximation: low rank from a few rows and columns."""

@@ -1,0 +1,3 @@
+"""Diagnostics."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Settings of the adaptive cross approximation."""
+
+__all__: list[str] = []

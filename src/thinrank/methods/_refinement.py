@@ -1,0 +1,3 @@
+"""Settings of a family of methods."""
+
+__all__: list[str] = []

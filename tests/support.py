@@ -1,0 +1,75 @@
+"""Inputs and independent checks shared by the tests."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.sparse
+from scipy.sparse.linalg import aslinearoperator
+
+import thinrank as tr
+
+DTYPES = [np.float32, np.float64, np.complex64, np.complex128]
+DATA = Path(os.environ.get("THINRANK_DATA", Path(__file__).parents[2] / "shared" / "data"))
+
+
+def data_file(name):
+    """Return the path of a public data file, or skip the test."""
+    if not (DATA / name).exists():
+        pytest.skip(f"{name} is not in THINRANK_DATA")
+    return DATA / name
+
+
+def eps(dtype):
+    return float(np.finfo(dtype).eps)
+
+
+def random_matrix(m, n, dtype=np.float64, seed=0):
+    rng = np.random.default_rng(seed)
+    a = rng.standard_normal((m, n))
+    if np.dtype(dtype).kind == "c":
+        a = a + 1j * rng.standard_normal((m, n))
+    return a.astype(dtype)
+
+
+def with_spectrum(m, n, s, dtype=np.float64, seed=0):
+    """Return a matrix with singular values s, and complex singular vectors if the dtype is."""
+    wide = np.result_type(dtype, np.float64)
+    u = np.linalg.qr(random_matrix(m, len(s), wide, [seed, 1]))[0]
+    v = np.linalg.qr(random_matrix(n, len(s), wide, [seed, 2]))[0]
+    return ((u * s) @ v.conj().T).astype(dtype)
+
+
+def relative_error(dense, result):
+    """Return ‖A − left @ right‖_F / ‖A‖_F in double precision, by NumPy alone."""
+    wide = np.result_type(dense, result.dtype, np.float64)
+    scale = float(np.abs(dense).max()) or 1.0
+    product = np.asarray(result.left, wide) @ np.asarray(result.right, wide)
+    dense = np.asarray(dense, wide) / scale
+    return np.linalg.norm(dense - product / scale) / (np.linalg.norm(dense) or 1.0)
+
+
+def best_errors(dense):
+    """Return the least relative error at each rank from 0 to min(m, n)."""
+    s = np.linalg.svd(np.asarray(dense, np.result_type(dense, np.float64)), compute_uv=False)
+    tails = np.sqrt(np.append(np.cumsum((s / s[0])[::-1] ** 2)[::-1], 0))
+    return tails / tails[0]
+
+
+def orthogonality_loss(q):
+    return np.abs(q.conj().T @ q - np.eye(q.shape[1])).max(initial=0)
+
+
+def as_function(dense):
+    return tr.FunctionMatrix(lambda i, j: dense[np.ix_(i, j)], dense.shape)
+
+
+INPUT_KINDS = {
+    "array": np.ascontiguousarray,
+    "fortran": np.asfortranarray,
+    "strided": lambda a: np.repeat(a, 2, axis=1)[:, ::2],
+    "sparse": scipy.sparse.csr_array,
+    "operator": aslinearoperator,
+    "function": as_function,
+}
