@@ -76,7 +76,7 @@ cdef inline const char *number(const char *p, char decimal, double *value) excep
         digits = 10 * digits + (p[0] - c'0')
         p += 1
     count = p - start
-    if p[0] == decimal and is_digit(p[1]):
+    if p[0] == decimal and (is_digit(p[1]) or decimal == c'.'):
         p += 1
         mark = p
         while is_digit(p[0]):

@@ -146,8 +146,18 @@ class Body:
         return f"line {line}, {column_title(self._layout.names, j)}"
 
     def check_last(self, cells: Sequence[str]) -> None:
-        """Point out a last row that is labelled as a total, and so may be no data."""
-        if label := next(filter(_TOTAL.fullmatch, cells), None):
+        """Drop a last row that is labelled as a total and holds one; point out a doubtful one."""
+        label = next(filter(_TOTAL.fullmatch, cells), None)
+        if label is None or self._rows < 3 or self._footer:
+            return
+        last, above = self._values[self._rows - 1], self._values[: self._rows - 1]
+        with np.errstate(invalid="ignore"):
+            adds_up = np.isclose(last, np.nansum(above, axis=0), rtol=1e-3, atol=0)
+        if 2 * adds_up.sum() >= np.isfinite(last).sum():
+            self._rows -= 1
+            self._gaps[~np.isnan(above).any(axis=0)] = 0
+            self._request.note(f"left out the last row, {label!r}, which adds up the others")
+        else:
             self._request.note(f"the last row is labelled {label!r}, and was read as data")
 
     def table(self) -> Table:

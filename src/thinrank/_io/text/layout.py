@@ -44,7 +44,8 @@ def find_layout(sample: Sequence[Row], request: Request, delimiter: str | None) 
     numeric = [row for row in numeric if not is_comment(row.cells)] or numeric
     if not numeric:
         raise ValueError(
-            f"it holds no numbers (line {rows[-1].line}, column 1 is {quoted(rows[-1].cells[0])})"
+            f"it has no row of numbers (line {rows[-1].line}, column 1 is "
+            f"{quoted(rows[-1].cells[0])})"
         )
     votes, support = (Counter(len(row.cells) for row in group) for group in (numeric, rows))
     width = max(votes, key=lambda size: (votes[size], support[size]))
@@ -93,6 +94,8 @@ def _first_data(rows: Sequence[Row], width: int, text: set[int], request: Reques
         full = fits and sum(map(bool, row.cells)) > min(1, width - 1)
         if request.header is False and full:
             return i
+        if fits and "number" in kinds and _follows_names(rows, i, text):
+            return i  # any mistake in it is then reported like one further down
         # Gaps alone are data if a gap is spelled out, or if no header is still to come.
         if "text" in kinds or not (
             "number" in kinds or (fits and _starts_with_gaps(rows, i, text))
@@ -118,6 +121,19 @@ def _filled(row: Row) -> int:
 def _is_names(row: Row, width: int, text: set[int]) -> bool:
     kinds = {kind(cell) for j, cell in enumerate(row.cells) if j not in text}
     return len(row.cells) == width and "text" in kinds and "number" not in kinds
+
+
+def _follows_names(rows: Sequence[Row], i: int, text: set[int]) -> bool:
+    """Tell whether a row, at least half numbers, comes right after a full row of names."""
+    cells = rows[i].cells
+    kinds = [kind(cell) for j, cell in enumerate(cells) if j not in text]
+    return (
+        i > 0
+        and _is_names(rows[i - 1], len(cells), text)
+        and _filled(rows[i - 1]) >= max(2, _filled(rows[i]) - 1)
+        and rows[i - 1].line + 1 == rows[i].line
+        and kinds.count("number") >= kinds.count("text") > 0
+    )
 
 
 def _starts_with_gaps(rows: Sequence[Row], i: int, text: set[int]) -> bool:
@@ -196,7 +212,9 @@ def _header(
     if len(clean) > 1 and clean[-2].line + 1 == clean[-1].line and delimiter != " " and width > 1:
         header = clean[-2]
     for row in above:
-        if not is_comment(row.cells) and (header is None or row.line >= header.line):
+        if not is_comment(row.cells) and (
+            header is None or row.line >= header.line or (row in clean and delimiter != " ")
+        ):
             _check_not_data(row, row is header, text, request)
     touching = last.line + 1 == data.line and not is_comment(last.cells)
     if header is None and touching and _filled(last) > 1 and delimiter not in (" ", None):

@@ -11,7 +11,8 @@ Kind: TypeAlias = Literal["number", "gap", "text"]
 
 _GAPS = {"", "na", "n/a", "#n/a", "<na>", "nan", "-nan", "+nan", "null", "none", "?", ".", "-", "–"}
 _PLAIN = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
-_SPELLING = str.maketrans("−–\xa0\u202f\u2009’", "--   '")
+_SPELLING = str.maketrans("−–\xa0\u202f\u2009’－．０１２３４５６７８９", "--   '-.0123456789")
+_ACCOUNTING = re.compile(r"\(([^-+ij]+)\)|([^-+]+)-")  # (1.5) and 1.5- are negative
 _SIGNS = "$€£¥"
 
 
@@ -33,8 +34,15 @@ def _patterns(decimal: str, groups: str) -> tuple[re.Pattern[str], re.Pattern[st
 _PATTERNS = {".": _patterns(".", ", '"), ",": _patterns(",", ". '")}
 
 
-def _spelled(cell: str, decimal: str) -> bool:
+def _standard(cell: str) -> str:
+    """Respell typographic signs, spaces and digits, and accountants' negatives."""
     cell = cell.translate(_SPELLING)
+    match = _ACCOUNTING.fullmatch(cell)
+    return f"-{match[1] or match[2]}" if match else cell
+
+
+def _spelled(cell: str, decimal: str) -> bool:
+    cell = _standard(cell)
     return any(pattern.fullmatch(cell) for pattern in _PATTERNS[decimal])
 
 
@@ -73,8 +81,10 @@ class Numbers:
             self.decimal = _decimal_shown(cell) or self._assume(cell)
         decimal = self.decimal or "."
         real, imaginary = _PATTERNS[decimal]
-        text = cell.translate(_SPELLING)
+        text = _standard(cell)
         if match := real.fullmatch(text):
+            if cell.startswith("("):
+                self._request.note("numbers in brackets were read as negative")
             return self._real(match, decimal)
         if imaginary.fullmatch(text):
             text = text.strip("()").replace("+-", "-").lower()
