@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from thinrank import _checks
+from thinrank._dense.blas import matmul
 from thinrank._types import Array, Selection
 from thinrank.kernels._base import _Kernel
 from thinrank.kernels._compiled import CauchyEvaluator
@@ -34,6 +35,8 @@ class Cauchy(_Kernel):
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "power", _checks.count(self.power, "power", 1))
+        if self.power > 2**53:  # the compiled core holds it as a double
+            raise ValueError(f"power must be at most 2**53, got {self.power}")
 
     def _bind(self, x: Array, y: Array) -> Evaluator:
         if x.shape[1] != 1:
@@ -41,7 +44,7 @@ class Cauchy(_Kernel):
                 f"the Cauchy kernel takes scalars, but the points have {x.shape[1]} coordinates; "
                 "pass points in the plane as complex numbers, x[:, 0] + 1j * x[:, 1]"
             )
-        return CauchyEvaluator(*real_coordinates(x, y), x.dtype, self.power)
+        return CauchyEvaluator(*real_coordinates(x, y), self.power)
 
 
 @dataclass(frozen=True)
@@ -100,8 +103,8 @@ class _ProductEvaluator(Evaluator):
         self._kernel = kernel
 
     def fill(self, rows: Selection, cols: Selection, out: Array) -> bool:
+        matmul(self._x[rows], self._y[cols].T, out=out, alpha=self._kernel.gamma)
         with np.errstate(all="ignore"):
-            out[...] = self._kernel.gamma * (self._x[rows] @ self._y[cols].T)
             return bool(np.isfinite(self._shift_and_raise(out)).all())
 
     def _formula(self, xs: Array, ys: Array) -> Array:
