@@ -121,7 +121,7 @@ def test_any_shape_and_dimension(kernel, dtype, m, n, d):
 
 @each_isa
 @pytest.mark.parametrize("dtype", DTYPES)
-@pytest.mark.parametrize("d", [3, 70])
+@pytest.mark.parametrize("d", [3, 100])
 def test_one_length_scale_per_coordinate(d, dtype):
     x, y = clouds(40, 30, d, dtype)
     scales = np.linspace(0.5, 3, d)
@@ -162,7 +162,7 @@ def test_close_float32_points_are_at_their_exact_distance():
 
 
 @each_isa
-@pytest.mark.parametrize("d", [3, 64])
+@pytest.mark.parametrize("d", [3, 96])
 @pytest.mark.parametrize(
     ("dtype", "exponent"),
     [(np.float32, e) for e in (-100, -68, -30, 30, 64, 100)]

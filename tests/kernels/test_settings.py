@@ -58,7 +58,7 @@ def test_bad_input_is_named(call, error, message):
 
 
 @pytest.mark.parametrize("kernel", [kernels.Gaussian(), kernels.Linear()])
-@pytest.mark.parametrize("d", [2, 64])
+@pytest.mark.parametrize("d", [2, 96])
 def test_points_come_in_any_layout_and_dtype(kernel, d):
     x = np.random.default_rng(0).integers(2, size=(d, 40)).T[::-2]
     x.flags.writeable = False

@@ -1,12 +1,26 @@
-"""Dense matrices and tensors of known structure."""
+"""Matrices and tensors of known structure, and the kernels that generate some of them."""
+
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
+import scipy.linalg
 from numpy.typing import ArrayLike
 
-from thinrank import _checks
-from thinrank._types import Array, Seed
+from thinrank import _checks, kernels
+from thinrank._dense.blas import matmul
+from thinrank._matrices.function import FunctionMatrix
+from thinrank._types import Array, Indices, Seed
 
-__all__ = ["corrupted", "slow_decay", "sparse_sum_tensor", "with_spectrum"]
+__all__ = [
+    "circulant_block",
+    "corrupted",
+    "elasticity_block",
+    "slow_decay",
+    "sparse_sum_tensor",
+    "with_spectrum",
+    "xia_kernels",
+]
 
 
 def with_spectrum(m: int, n: int, s: ArrayLike, rng: Seed = 0) -> Array:
@@ -138,3 +152,131 @@ def sparse_sum_tensor(n: int, rng: Seed = 0) -> Array:
     for layer, coefficients in zip(tensor, first * weights, strict=True):
         np.matmul(second * coefficients, third.T, out=layer)
     return tensor
+
+
+def xia_kernels(alpha: float = 16.0) -> dict[str, Callable[[Array, Array], Array]]:
+    """Return the nine kernels of Xia's Example 1, by name.
+
+    The paper is "Making the Nyström Method Highly Accurate for Low-Rank Approximations".
+    With r = ‖x − y‖₂, they are ``cauchy`` 1/(x − y), ``cauchy_squared`` 1/(x − y)²,
+    ``inverse_distance`` 1/r, ``root`` √(r + 1), ``inverse_multiquadric`` 1/√(r² + 1),
+    ``exponential`` exp(−r), ``gaussian`` exp(−αr²), ``log`` log r and ``tangent`` tan(x·y + 1).
+    Complex numbers stand for points of the plane, and the first two kernels take only scalars.
+
+    Parameters
+    ----------
+    alpha : float, default 16
+        The Gaussian's α.
+
+    Returns
+    -------
+    dict
+        Kernels for `KernelMatrix`.
+
+    Examples
+    --------
+    >>> import thinrank as tr
+    >>> tr.gallery.xia_kernels()["root"]([0j], [3j, 8])
+    array([[2., 3.]])
+    """
+    return {
+        "cauchy": kernels.Cauchy(),
+        "cauchy_squared": kernels.Cauchy(2),
+        "inverse_distance": kernels.InverseDistance(),
+        "root": _root,
+        "inverse_multiquadric": kernels.InverseMultiquadric(),
+        "exponential": kernels.Exponential(),
+        "gaussian": kernels.Gaussian((2 * _checks.number(alpha, "alpha", strict=True)) ** -0.5),
+        "log": kernels.Log(),
+        "tangent": _tangent,
+    }
+
+
+def _root(xs: Array, ys: Array) -> Array:
+    return np.asarray(np.sqrt(1 / kernels.InverseDistance()(xs, ys) + 1))
+
+
+def _tangent(xs: Array, ys: Array) -> Array:
+    return np.asarray(np.tan(kernels.Linear()(xs, ys).real + 1))
+
+
+def circulant_block(n: int) -> FunctionMatrix:
+    """Return the upper right quarter of a circulant matrix, as in Xia's Example 2(a).
+
+    The circulant has order 2n, and its eigenvalues are f(j / 2n), where f(t) is 1 + 3t below
+    t = 1/3 and 4 − t from there on. The block's numerical rank grows slowly with n.
+
+    Parameters
+    ----------
+    n : int
+        The order of the block.
+
+    Returns
+    -------
+    FunctionMatrix of shape (n, n)
+        Complex, and stored in O(n) memory.
+
+    Examples
+    --------
+    >>> import thinrank as tr
+    >>> tr.gallery.circulant_block(10**5).shape
+    (100000, 100000)
+    """
+    n = _checks.count(n, "n", 1)
+    t = np.arange(2 * n) / (2 * n)
+    first_column = np.fft.ifft(np.where(3 * t < 1, 1 + 3 * t, 4 - t))
+    return FunctionMatrix(partial(_toeplitz_entries, first_column), (n, n), dtype=np.complex128)
+
+
+def _toeplitz_entries(diagonals: Array, rows: Indices, cols: Indices) -> Array:
+    return diagonals[(rows + len(diagonals) // 2)[:, None] - cols]
+
+
+def elasticity_block(n: int, poisson_ratio: float = 0.3) -> Array:
+    """Return the upper right quarter of a Schur complement, as in Xia's Example 2(b).
+
+    Plane strain is discretized by square bilinear elements on a clamped rectangle, n free nodes
+    high and 2ᵖ − 1 wide, for the least p that makes it no narrower than high. Nested dissection
+    leaves the middle column of nodes for last, with two unknowns each. The cost is O(n³ log n).
+
+    Parameters
+    ----------
+    n : int
+        The order of the block.
+    poisson_ratio : float, default 0.3
+        At least 0 and below 0.5. The shear modulus is 1.
+
+    Returns
+    -------
+    ndarray of shape (n, n)
+
+    Examples
+    --------
+    >>> import numpy as np, thinrank as tr
+    >>> A = tr.gallery.elasticity_block(127)
+    >>> bool(np.linalg.matrix_rank(A, rtol=1e-8) < 30)
+    True
+    """
+    n, ratio = _checks.count(n, "n", 1), _checks.number(poisson_ratio, "poisson_ratio")
+    if ratio >= 0.5:
+        raise ValueError(f"poisson_ratio must be below 0.5, got {poisson_ratio}")
+    _checks.fits_in_memory(8 * 8 * (2 * n) ** 2, f"an elasticity block of order {n}", "lower n")
+    own, right = _column_stiffness(n, lame=2 * ratio / (1 - 2 * ratio))
+    # Eliminating every other column of nodes leaves a block tridiagonal matrix of the same form.
+    for _ in range(n.bit_length() - 1):
+        solved = scipy.linalg.cho_solve(scipy.linalg.cho_factor(own), np.hstack([right, right.T]))
+        solved[np.abs(solved) < np.finfo(float).eps ** 2] = 0  # or products underflow, slowly
+        forward, backward = np.hsplit(solved, 2)
+        own = own - matmul(right.T, forward) - matmul(right, backward)
+        right = matmul(right, forward, alpha=-1)
+    return own[:n, n:].copy()
+
+
+def _column_stiffness(n: int, lame: float) -> tuple[Array, Array]:
+    """Return the coupling of a column of nodes with itself, and with its right neighbour."""
+    same, up = np.eye(n), np.eye(n, k=1)
+    mass, bending, slope = (4 * same + up + up.T) / 6, 2 * same - up - up.T, (up - up.T) / 2
+    along_x, along_y = np.diag([lame + 2, 1]), np.diag([1, lame + 2])
+    shear = (lame + 1) * np.array([[0, 1], [1, 0]])
+    stretch_x, stretch_y = np.kron(mass, along_x), np.kron(bending, along_y)
+    return 2 * stretch_x + 2 / 3 * stretch_y, stretch_y / 6 - stretch_x - np.kron(slope, shear) / 2

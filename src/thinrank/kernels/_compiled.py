@@ -15,7 +15,7 @@ from thinrank.kernels._evaluator import Evaluator, pick
 
 # A matrix product has half the direct loop's arithmetic. From these sizes up, that repays
 # gathering its operands and checking its result for cancellation.
-_PRODUCT_DIMENSION = 64
+_PRODUCT_DIMENSION = 96
 _PRODUCT_SIDE = 16
 
 
