@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from thinrank._io.atomic import protect
 from thinrank._io.source import FilePath, Stream, blaming, file_name, on_disk, peek, unpacked
 from thinrank._io.table import Request, Table, listing
 from thinrank._io.text.lines import encoding_of
@@ -110,6 +111,7 @@ def read_matrix(
     )
     name = file_name(path)
     with open(name, "rb") as stream:
+        protect(stream)
         table = read_table(stream, name, request)
     if table.gap:
         request.note(f"missing values were read as NaN, the first at {table.gap}")
@@ -163,7 +165,9 @@ def _recognise(stream: Stream, name: str, request: Request) -> str:
         return _recognise_zip(stream)
     if start.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError("it is an old or encrypted Excel file; save it as plain xlsx or CSV")
-    if start[124:128] in (b"\0\1IM", b"\1\0MI") or (suffix == "mat" and 0 in start[:4]):
+    if start[124:128] in (b"\0\1IM", b"\1\0MI") or (
+        suffix == "mat" and (0 in start[:4] or start.startswith(b"MATLAB"))
+    ):
         return "MATLAB"
     text = start.decode(encoding_of(start, request.encoding), "replace").lstrip("\ufeff \t\r\n")
     if re.match(r"%%?MatrixMarket", text, re.IGNORECASE):

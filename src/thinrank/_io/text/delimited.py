@@ -54,12 +54,12 @@ def _find_delimiter(head: Sequence[str], request: Request) -> str:
 
     def merit(delimiter: str) -> tuple[int, bool]:
         rows = [split(line, delimiter) or line.split(delimiter) for line in lines]
-        rows = [row for row in rows if any(kind(cell) == "number" for cell in row)]
-        # Words of titles are no evidence, so only rows near the usual width count.
-        widths = sorted(map(len, rows))
-        usual = widths[len(widths) // 2] if rows else 0
-        numbers = (c for row in rows if len(row) <= 2 * usual for c in row if kind(c) == "number")
-        return len(re.findall("[0-9]", "".join(numbers))), widths[-1:] > [1]
+        found = [(len(row), "".join(c for c in row if kind(c) == "number")) for row in rows]
+        widths = [width for width, numbers in found[::-1] if numbers]
+        usual = max(widths, key=widths.count, default=0)  # numbers in titles are no evidence
+        digits = sum(len(re.findall(r"\d", numbers)) for width, numbers in found if width == usual)
+        # Spaces and commas also occur inside cells; the other marks hardly ever do.
+        return digits * (2 if delimiter in "\t;|" and usual > 1 else 1), usual > 1
 
     present = [mark for mark in _DELIMITERS if any(mark in line for line in lines)]
     best = max(present, key=merit, default=",")

@@ -166,7 +166,7 @@ def _numbered_header(row: Row, below: Sequence[Row], text: set[int], request: Re
     counted = len(labels) > 1 and labels == list(range(len(labels)))
     unlike = counted and not any(cell.isdigit() for cells in rest for cell in cells)
     start = f"line {row.line} ({quoted(_joined(row))})"
-    if (corner and (labels or 0 in text)) or years or unlike:
+    if (corner and (labels or 0 in text)) or (counted and not row.cells[0]) or years or unlike:
         request.note(
             f"{start} was read as a header; if it is data, use {request.option('header', False)}"
         )
