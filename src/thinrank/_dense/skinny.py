@@ -40,12 +40,12 @@ def skinny_rrqr(
     row is a bounded combination.
     """
     if rank is None and tolerance is None:
-        return _bounded(*_lu_skeleton(panel, overwrite), bound)
-    rows, x = _bounded(*_lu_skeleton(panel, False), bound)
+        return bounded_skeleton(*_lu_skeleton(panel, overwrite), bound)
+    rows, x = bounded_skeleton(*_lu_skeleton(panel, False), bound)
     kept = strong_rrqr(panel[rows].T, rank, tolerance, bound)
     if len(kept.cols) == len(rows):
         return RowSkeleton(rows, x)
-    return _bounded(rows[kept.cols], blas.multiply_in_place(x, kept.coefficients.T), bound)
+    return bounded_skeleton(rows[kept.cols], blas.multiply_in_place(x, kept.coefficients.T), bound)
 
 
 def _lu_skeleton(panel: Array, overwrite: bool) -> RowSkeleton:
@@ -73,7 +73,7 @@ def row_peaks(x: Array) -> Array:
     return np.concatenate(parallel_map(lambda t: np.abs(x[t]).max(axis=1, initial=0), tiles))
 
 
-def _bounded(rows: Indices, x: Array, bound: float) -> RowSkeleton:
+def bounded_skeleton(rows: Indices, x: Array, bound: float) -> RowSkeleton:
     """Swap rows into the skeleton until no coefficient exceeds `bound`, in place."""
     identity = np.eye(len(rows), dtype=x.dtype)
     for _ in range(_ROUNDS):

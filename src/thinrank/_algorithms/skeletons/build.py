@@ -79,13 +79,23 @@ def cross_cur(A: Source, rows: Indices, cols: Indices, rank: int | None = None) 
     return cur_result(A, rows, cols, blas.matmul(v, uh), left, right, C=C, R=R)
 
 
+def inverse_core(core: Array) -> Array:
+    """Return the nucleus of a square cross: the pseudoinverse of its block of pivots."""
+    return least_squares(core, np.eye(len(core), dtype=core.dtype))
+
+
 def interpolating_cur(
-    A: Source, rows: Indices, cols: Indices, coefficients: Array, R: Array | None = None
+    A: Source,
+    rows: Indices,
+    cols: Indices,
+    coefficients: Array,
+    R: Array | None = None,
+    *,
+    C: Array | None = None,
 ) -> CUR:
     """Return C A[rows, cols]⁻¹ R, given ``coefficients`` = C A[rows, cols]⁻¹."""
     R = A.rows(rows) if R is None else R
-    U = least_squares(R[:, cols], np.eye(len(rows), dtype=A.dtype))
-    return cur_result(A, rows, cols, U, coefficients, R, R=R)
+    return cur_result(A, rows, cols, inverse_core(R[:, cols]), coefficients, R, C=C, R=R)
 
 
 def column_interpolative(
