@@ -1,0 +1,1 @@
+"""Tucker compression, robust PCA and matrix completion."""

@@ -1,0 +1,1 @@
+"""The algorithm behind `thinrank.robust_pca`."""

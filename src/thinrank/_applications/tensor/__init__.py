@@ -1,0 +1,1 @@
+"""Tensors as matrices, and the higher-order SVD."""
