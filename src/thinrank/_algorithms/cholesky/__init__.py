@@ -1,0 +1,1 @@
+"""Partial Cholesky factorizations of semidefinite matrices, one pivoting rule to a file."""
