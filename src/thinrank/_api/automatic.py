@@ -1,10 +1,53 @@
 """The choice behind ``method="auto"``."""
 
+from dataclasses import replace
+
 from thinrank._accuracy.problem import Outcome, Problem
-from thinrank._algorithms.exact import exact_svd
+from thinrank._algorithms.exact import exact_eigh, exact_svd
+from thinrank._algorithms.sketching.adaptive import Growth, adaptive_eigh, adaptive_svd
+from thinrank._algorithms.sketching.leading import krylov_eigh, krylov_svd
+from thinrank._algorithms.sketching.symmetrized import symmetrized
+from thinrank._matrices.factored import FactoredSource
+from thinrank._matrices.storage import storage
+from thinrank._results.eigh import Eigh
 from thinrank._results.low_rank import SVD
 
 
 def automatic_svd(problem: Problem) -> Outcome[SVD]:
     """Approximate any input to its target by the cheapest method that can."""
-    return exact_svd(problem)
+    if isinstance(problem.A, FactoredSource) or _is_small(problem):
+        return exact_svd(problem)
+    if outcome := _from_entries(problem):
+        return outcome
+    if problem.target.fixed_rank:
+        return krylov_svd(problem, fast=True)
+    return adaptive_svd(problem, Growth(), "subspace")
+
+
+def automatic_eigh(problem: Problem) -> Outcome[Eigh]:
+    """Approximate a Hermitian matrix by the same rules."""
+    if _is_small(problem):
+        return exact_eigh(problem)
+    # Symmetrizing doubles the rank, and cutting it back takes a share of the tolerance.
+    if outcome := _from_entries(replace(problem, target=problem.target.tightened(0.3))):
+        return symmetrized(problem, outcome)
+    if problem.target.fixed_rank:
+        return krylov_eigh(problem, fast=True)
+    return adaptive_eigh(problem, Growth(), "subspace")
+
+
+def _is_small(problem: Problem) -> bool:
+    """Tell whether forming and factoring the matrix costs no more than the alternatives."""
+    A, target = problem.A, problem.target
+    m, n = A.shape
+    if A.implicit and m * n <= 150 * (m + n):
+        return True
+    if storage(A) == "streamed" and not A.implicit:
+        return False
+    factors_are_as_large = min(m, n) <= 2.5 * target.fixed_rank * target.limit + 32
+    return factors_are_as_large or m * n <= 2**16
+
+
+def _from_entries(problem: Problem) -> Outcome[SVD] | None:
+    """Work from some rows and columns where that pays, or return None."""
+    return None

@@ -1,7 +1,11 @@
 """The truncated singular value decomposition."""
 
+from dataclasses import replace
+
+from thinrank import _checks
 from thinrank._api.automatic import automatic_svd
 from thinrank._api.call import finished, posed
+from thinrank._matrices.centered import Centered
 from thinrank._results.low_rank import SVD
 from thinrank._types import MatrixLike, Seed
 from thinrank.methods._base import SVDMethod, resolve
@@ -13,6 +17,7 @@ def svd(
     *,
     rtol: float | None = None,
     atol: float | None = None,
+    center: bool = False,
     method: str | SVDMethod = "auto",
     verify: bool | None = None,
     rng: Seed = None,
@@ -30,6 +35,9 @@ def svd(
     rtol, atol : float, optional
         Ask for ‖A − Ã‖_F ≤ max(atol, rtol ‖A‖_F). With no rank and no tolerance, `rtol` is 100
         times the dtype's epsilon.
+    center : bool, default False
+        Approximate A less its column means, as in principal component analysis. That matrix is not
+        formed; the means, which take one pass over A, are in the result's `mean`.
     method : str or method object, default "auto"
         ``"cross"``, ``"subspace"``, ``"krylov"``, ``"flip-flop"``, ``"tuxv"``,
         ``"column-sampling"``, ``"exact"``, or the matching object from `thinrank.methods`.
@@ -51,6 +59,21 @@ def svd(
     AccuracyWarning
         If the tolerance was missed.
 
+    Notes
+    -----
+    ``"auto"`` takes the first rule that applies:
+
+    1. A small matrix, or a rank near min(m, n): LAPACK.
+    2. Only a sample need be read: cross approximation for a tolerance, sampled least squares for a
+       rank alone.
+    3. A tolerance on a large array whose spectrum falls fast: cross approximation, checked against
+       the whole matrix.
+    4. Any other tolerance: a randomized basis that grows until the tolerance is met.
+    5. A rank alone: block Lanczos or subspace iteration, until the error is estimated to be within
+       1% of the least possible and ‖Ã‖²_F within 1% of the greatest. Passes over a large array are
+       in single precision if the relative error exceeds 1%. For singular values to a stated
+       accuracy, use `thinrank.methods.Krylov`.
+
     Examples
     --------
     >>> import numpy as np, thinrank as tr
@@ -59,5 +82,13 @@ def svd(
     array([122.  ,   5.16])
     """
     chosen = resolve(method, SVDMethod)
+    decompose = chosen._svd if chosen else automatic_svd
+    center = _checks.flag(center, "center")
     with posed("svd", A, rank, rtol, atol, verify, rng, progress) as problem:
-        return finished(problem, chosen._svd(problem) if chosen else automatic_svd(problem))
+        if not center:
+            return finished(problem, decompose(problem))
+        centered = Centered(problem.A)
+        problem = replace(problem, A=centered)
+        outcome = decompose(problem)
+        U, s, Vh = outcome.result
+        return finished(problem, replace(outcome, result=SVD(U, s, Vh, centered.mean)))

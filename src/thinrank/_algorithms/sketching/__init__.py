@@ -1,0 +1,1 @@
+"""Methods that read the whole matrix through products with thin blocks."""

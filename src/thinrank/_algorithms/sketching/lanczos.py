@@ -1,0 +1,212 @@
+"""The leading singular triplets or eigenpairs by block Lanczos with thick restarts.
+
+For an SVD the iteration runs on AᴴA and keeps a basis on the shorter side alone. Small blocks
+reach a given accuracy with far fewer products than subspace iteration does (Meyer, Musco and Musco,
+"On the unreasonable effectiveness of single vector Krylov methods for low-rank approximation").
+Everything is judged by squares, so the iteration declines a matrix whose error at this rank is too
+small for them to resolve.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from thinrank._accuracy.problem import Progress
+from thinrank._algorithms.sketching.basis import (
+    eigenpairs,
+    eigenvalues,
+    new_directions,
+    project_out,
+)
+from thinrank._algorithms.sketching.promise import promise_kept
+from thinrank._dense import blas
+from thinrank._dense.norms import column_norms, norm
+from thinrank._dense.orthogonal import thin_qr
+from thinrank._dense.random import gaussian
+from thinrank._matrices.source import Source
+from thinrank._matrices.storage import product_rounding, storage
+from thinrank._types import Array
+
+_RESOLUTION = 1e3  # the least ‖A − Ã‖² / ‖A‖², in roundings, that is told to within 1%
+_CLUSTER = 0.02  # the relative width in which a whole block of values may hide further copies
+_MAX_STEPS = 2000
+
+
+@dataclass(frozen=True)
+class Ritz:
+    """Orthonormal vectors V, with the diagonal of VᴴAV if A is Hermitian, or else with A V."""
+
+    vectors: Array
+    values: Array
+    images: Array | None
+
+
+class Krylov:
+    """A basis V of a block Krylov space of M, which is A or AᴴA, and the projection VᴴMV."""
+
+    def __init__(
+        self, A: Source, hermitian: bool, width: int, capacity: int, rng: np.random.Generator
+    ) -> None:
+        m, n = A.shape
+        self.A, self.hermitian, self.width, self.rng = A, hermitian, width, rng
+        self.size, self.capacity = 0, capacity
+        self.scale = A.norm() or 0.0  # M is formed from A / scale, so that squares stay in range
+        self.basis = np.empty((n, capacity), A.dtype, order="F")
+        self.projection = np.zeros((capacity, capacity), A.dtype, order="F")
+        # Keeping A V saves the last product, which for a sparse matrix is not worth the memory.
+        keeps_images = not hermitian and storage(A) != "sparse"
+        self.images = np.empty((m, capacity), A.dtype, order="F") if keeps_images else None
+        self.pending = thin_qr(gaussian(rng, (n, width), A.dtype), overwrite=True)[0]
+        self.residual: Array | None = None
+        self.unfinished: Array | None = None
+
+    def expand(self) -> None:
+        """Add a block to the basis."""
+        if self.size:
+            self.pending = new_directions(self.basis[:, : self.size], self.leak(), self.rng)
+        new = slice(self.size, self.size + self.width)
+        self.size, self.basis[:, new] = new.stop, self.pending
+        image = self.A.matmat(self.pending)
+        self.scale = self.scale or norm(image) or 1.0
+        if self.images is not None:
+            self.images[:, new] = image
+        image *= 1 / self.scale
+        if self.images is None:
+            self._finish(image)
+        else:  # the second product waits until it is known that another block is needed
+            self.unfinished = image
+            self._record(blas.adjoint_matmul(self.images[:, : new.stop], image) / self.scale)
+
+    def leak(self) -> Array:
+        """Return the part of M times the newest block that lies outside the basis."""
+        if self.unfinished is not None:
+            self._finish(self.unfinished)
+        assert self.residual is not None
+        return self.residual
+
+    def energies(self) -> Array:
+        """Return the squared Ritz values of A / scale, largest first."""
+        values = eigenvalues(self.projection[: self.size, : self.size]).astype(float)
+        return values**2 if self.hermitian else np.abs(values)
+
+    def relative_residuals(self, rank: int) -> Array:
+        """Return ‖M v − θ v‖ / |θ| for the leading Ritz pairs."""
+        leak = self.leak()
+        values, mix = eigenpairs(self.projection[: self.size, : self.size])
+        sizes = column_norms(blas.matmul(leak, mix[-self.width :, :rank]))
+        ratios: Array = sizes / np.maximum(np.abs(values[:rank]), np.finfo(leak.dtype).tiny ** 0.5)
+        return ratios
+
+    def restart(self, keep: int) -> None:
+        """Shrink the basis to the leading Ritz vectors; the next block stays what it was."""
+        project_out(self.basis[:, : self.size], self.leak())
+        values, mix = eigenpairs(self.projection[: self.size, : self.size])
+        for panel in (self.basis, self.images):
+            if panel is not None:
+                blas.multiply_in_place(panel[:, : self.size], mix[:, :keep])
+        self.size, self.projection[:keep, :keep] = keep, np.diag(values[:keep])
+
+    def ritz(self, rank: int) -> Ritz:
+        """Return the leading Ritz vectors."""
+        values, mix = eigenpairs(self.projection[: self.size, : self.size])
+        vectors = blas.matmul(self.basis[:, : self.size], mix[:, :rank])
+        images = self.images
+        if images is not None:
+            images = blas.matmul(images[:, : self.size], mix[:, :rank])
+        return Ritz(vectors, values[:rank] * self.scale, images)
+
+    def _finish(self, image: Array) -> None:
+        if not self.hermitian:
+            image = self.A.rmatmat(image)
+            image *= 1 / self.scale
+        self.residual, self.unfinished = image, None
+        self._record(project_out(self.basis[:, : self.size], image))
+
+    def _record(self, columns: Array) -> None:
+        new = slice(self.size - self.width, self.size)
+        self.projection[: self.size, new] = columns
+        self.projection[new, : self.size] = blas.adjoint(columns)
+
+
+def has_room(n: int, rank: int, width: int) -> bool:
+    """Tell whether vectors of length n leave room for a Krylov space with this block size."""
+    return n >= rank + 5 * width
+
+
+def block_lanczos(
+    A: Source,
+    rank: int,
+    width: int,
+    rng: np.random.Generator,
+    progress: Progress,
+    *,
+    hermitian: bool = False,
+    accuracy: float | None = None,
+) -> Ritz | None:
+    """Iterate until the 1% promise holds, or each pair has a relative residual of `accuracy`.
+
+    Return None if squares cannot resolve that, or the matrix is too small for the block size.
+    """
+    n = A.shape[1]
+    if not has_room(n, rank, width):
+        return None
+    capacity = min(2 * rank + (5 if width > rank else 8) * width, n - width)
+    space = Krylov(A, hermitian, width, capacity, rng)
+    whole, rounding = 1.0 if A.norm() else None, product_rounding(A)
+    captured, gains = 0.0, []
+    for step in range(_MAX_STEPS):
+        if space.size + width > capacity:
+            space.restart(max(rank + width, capacity // 2))
+        space.expand()
+        if space.size <= rank:
+            progress.step(space.size)
+            continue
+        energies = space.energies()
+        gains.append(max(float(energies[:rank].sum()) - captured, 0.0))
+        captured = float(energies[:rank].sum())
+        # Ritz values interlace the true ones, so those past the rank bound the error from below.
+        missed = whole - captured if whole else float(energies[rank:].sum())
+        progress.step(rank, max(missed, 0) ** 0.5 if whole else None)
+        if accuracy is None:
+            if missed <= _RESOLUTION * rounding * captured:
+                return None
+            done = _has_settled(gains[1:], step + 1, captured, missed, hermitian)
+        else:
+            power = 0.5 if hermitian else 1.0
+            if accuracy * energies[rank - 1] ** power <= 30 * rounding * energies[0] ** power:
+                return None
+            done = bool(space.relative_residuals(rank).max() <= accuracy)
+        if done and _may_hide_copies(energies[:rank], width, 0 if accuracy else missed):
+            del space
+            return block_lanczos(
+                A, rank, rank + 8, rng, progress, hermitian=hermitian, accuracy=accuracy
+            )
+        if done:
+            return space.ritz(rank)
+    return None
+
+
+def _has_settled(
+    gains: list[float], steps: int, captured: float, missed: float, hermitian: bool
+) -> bool:
+    """Judge the gains, once the space is deep enough to look inside a cluster of values."""
+    if gains and max(gains[-2:]) < 1e-5 * min(missed, captured) and steps >= 4:
+        return True
+    if hermitian:  # with values of both signs, progress comes on every second step
+        gains, steps = [sum(gains[i - 2 : i]) for i in range(len(gains), 1, -2)][::-1], steps // 2 + 1
+    return steps >= 5 and promise_kept(gains, captured, missed)
+
+
+def _may_hide_copies(energies: Array, width: int, missed: float) -> bool:
+    """Tell whether a value fills a whole block, and further copies of it would matter.
+
+    A Krylov space holds no more copies of a repeated value than its blocks have columns.
+    """
+    rank, run = len(energies), max(width - 1, 1)
+    if run >= rank:
+        return False
+    starts = np.arange(rank - run)
+    crowded = energies[starts + run - 1] >= (1 - 2 * _CLUSTER) * energies[starts]
+    later = np.cumsum(energies[::-1])[::-1][starts + run]
+    at_stake = (rank - starts - run) * energies[starts + run - 1] - later
+    return bool(np.any(crowded & (at_stake > min(0.01 * missed, 0.005 * energies.sum()))))

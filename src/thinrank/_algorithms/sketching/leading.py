@@ -1,0 +1,127 @@
+"""A given number of singular triplets or eigenpairs: Lanczos, or else subspace iteration."""
+
+import numpy as np
+
+from thinrank._accuracy.estimate import Estimate
+from thinrank._accuracy.problem import Outcome, Problem
+from thinrank._algorithms.sketching.basis import eigenpairs, hermitian_part
+from thinrank._algorithms.sketching.lanczos import Ritz, block_lanczos
+from thinrank._algorithms.sketching.subspace import Triplets, subspace_iteration
+from thinrank._dense import blas
+from thinrank._dense.norms import norm, real_dtype, remainder
+from thinrank._dense.orthogonal import tall_svd, thin_qr
+from thinrank._matrices.source import Source
+from thinrank._matrices.storage import SinglePrecision, product_rounding, storage
+from thinrank._results.eigh import Eigh, signed_eigh
+from thinrank._results.low_rank import SVD, signed_svd
+from thinrank._types import Array
+
+
+def block_size(A: Source, rank: int) -> int:
+    """Return the narrowest block at which a product still runs near its best rate."""
+    if storage(A) == "streamed":
+        return rank + 10
+    least = 32 if storage(A) == "dense" and rank > 12 else 16 if rank > 4 else 8
+    return min(max(least, rank // 48 * 8), max((min(A.shape) - rank) // 5, 8))
+
+
+def subtracted_error(A: Source, values: Array, rounding: float) -> Estimate | None:
+    """Return the error √(‖A‖² − ‖Ã‖²) of a projection Ã, if four of its digits survive."""
+    whole = A.norm()
+    error = remainder(whole or 0.0, norm(values))
+    return Estimate(error, whole, "exact") if whole and error > 100 * rounding**0.5 * whole else None
+
+
+def krylov_svd(
+    problem: Problem, width: int | None = None, accuracy: float | None = None, fast: bool = False
+) -> Outcome[SVD]:
+    """Return the leading triplets; if `fast`, passes over a dense matrix are in single precision."""
+    A, rank = problem.A, problem.target.limit
+    flipped = A.shape[0] < A.shape[1]
+    tall = A.T if flipped else A
+    ritz, rounding = _lanczos(problem, tall, width, accuracy, fast, hermitian=False)
+    if ritz is None:
+        return subspace_svd(problem, 10 if accuracy is None else 10 + rank, accuracy=accuracy)
+    u, s, mix = tall_svd(
+        tall.matmat(ritz.vectors) if ritz.images is None else ritz.images, overwrite=True
+    )
+    vh = blas.multiply_in_place(ritz.vectors.conj(), mix.T).T
+    result = signed_svd(vh.T, s, u.T) if flipped else signed_svd(u, s, vh)
+    return Outcome(result, "krylov", subtracted_error(A, s, rounding))
+
+
+def krylov_eigh(
+    problem: Problem, width: int | None = None, accuracy: float | None = None, fast: bool = False
+) -> Outcome[Eigh]:
+    """Return the eigenpairs of largest magnitude; the arguments are those of `krylov_svd`."""
+    A, rank = problem.A, problem.target.limit
+    ritz, rounding = _lanczos(problem, A, width, accuracy, fast, hermitian=True)
+    if ritz is None:
+        return subspace_eigh(problem, 10 if accuracy is None else 10 + rank, accuracy=accuracy)
+    result = signed_eigh(ritz.values, ritz.vectors)
+    return Outcome(result, "krylov", subtracted_error(A, result.w, rounding))
+
+
+def subspace_svd(
+    problem: Problem, oversampling: int, passes: int | None = None, accuracy: float | None = None
+) -> Outcome[SVD]:
+    """Return the leading triplets by subspace iteration."""
+    A = problem.A
+    result = signed_svd(*_iterated(problem, oversampling, passes, accuracy), problem.target.limit)
+    return Outcome(result, "subspace", subtracted_error(A, result.s, product_rounding(A)))
+
+
+def subspace_eigh(
+    problem: Problem, oversampling: int, passes: int | None = None, accuracy: float | None = None
+) -> Outcome[Eigh]:
+    """Return the Ritz pairs of the last two subspaces, which together tell λ from −λ."""
+    A = problem.A
+    u, _, vh = _iterated(problem, oversampling, passes, accuracy)
+    basis = thin_qr(np.hstack([u, blas.adjoint(vh)]), overwrite=True)[0]
+    w, mix = eigenpairs(hermitian_part(blas.adjoint_matmul(basis, A.matmat(basis))))
+    rank = problem.target.limit
+    result = signed_eigh(w[:rank], blas.multiply_in_place(basis, mix[:, :rank]))
+    return Outcome(result, "subspace", subtracted_error(A, result.w, product_rounding(A)))
+
+
+def _iterated(
+    problem: Problem, oversampling: int, passes: int | None, accuracy: float | None
+) -> Triplets:
+    return subspace_iteration(
+        problem.A,
+        problem.target.limit,
+        problem.rng,
+        oversampling=oversampling,
+        passes=passes,
+        accuracy=accuracy,
+        progress=problem.progress,
+    )
+
+
+def _lanczos(
+    problem: Problem,
+    A: Source,
+    width: int | None,
+    accuracy: float | None,
+    fast: bool,
+    hermitian: bool,
+) -> tuple[Ritz | None, float]:
+    """Return Ritz vectors in the dtype of A, and the rounding of the products that made them."""
+    rank, whole = problem.target.limit, A.norm()
+    if not rank or whole == 0:
+        return None, 0.0
+    is_large = A.shape[0] * A.shape[1] >= 2**20 and storage(A) == "dense"
+    narrow = fast and is_large and rank > 4 and A.dtype.char in "dD"
+    work = SinglePrecision(A, whole) if narrow and whole else A
+    width, rounding = width or block_size(A, rank), product_rounding(work)
+    ritz = block_lanczos(
+        work, rank, width, problem.rng, problem.progress, hermitian=hermitian, accuracy=accuracy
+    )
+    if ritz is None or work is A or not whole:
+        return ritz, rounding
+    del work
+    vectors, r = thin_qr(ritz.vectors.astype(A.dtype), overwrite=True)
+    images = ritz.images
+    if images is not None:
+        images = blas.divide_triangular(np.multiply(images, whole, dtype=A.dtype), r)
+    return Ritz(vectors, ritz.values.astype(real_dtype(A.dtype)) * whole, images), rounding

@@ -1,0 +1,123 @@
+"""The leading singular triplets by randomized subspace iteration.
+
+From Halko, Martinsson and Tropp, "Finding structure with randomness", Algorithm 4.4. The block is
+orthogonalized after every product and nothing is squared, so it works down to rounding level.
+"""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from thinrank._accuracy.checked import probe_products
+from thinrank._accuracy.problem import Progress
+from thinrank._algorithms.sketching.promise import promise_kept
+from thinrank._dense import blas
+from thinrank._dense.norms import column_norms, norm
+from thinrank._dense.orthogonal import tall_svd, thin_qr
+from thinrank._dense.random import gaussian
+from thinrank._matrices.source import Source
+from thinrank._matrices.storage import product_rounding
+from thinrank._results.low_rank import LowRank
+from thinrank._results.report import AccuracyWarning
+from thinrank._types import Array
+
+Triplets = tuple[Array, Array, Array]
+_MAX_PASSES = 2000
+
+
+@dataclass
+class Iterate:
+    """The SVD of A projected on a subspace; each pass swaps the roles of rows and columns."""
+
+    A: Source
+    u: Array
+    s: Array
+    vh: Array
+    flipped: bool = True
+
+    @staticmethod
+    def first(A: Source, block: Array) -> "Iterate":
+        """Project A on the span of ``A @ block``, in two passes."""
+        basis = thin_qr(A.matmat(block), overwrite=True)[0]
+        v, s, mix = tall_svd(A.tmatmat(basis.conj()), overwrite=True)
+        return Iterate(A, blas.multiply_in_place(basis, mix.T), s, v.T, False)
+
+    def advance(self) -> Array:
+        """Make one more pass; return the residual ‖A v − s u‖ of each triplet before it."""
+        image = self.A.matmat(blas.adjoint(self.vh))
+        residuals = column_norms(image - self.u * self.s)
+        u, self.s, mix = tall_svd(image, overwrite=True)
+        self.u, self.vh = blas.multiply_in_place(self.vh.T, mix.T), u.T
+        self.A, self.flipped = self.A.T, not self.flipped
+        return residuals
+
+    def triplets(self) -> Triplets:
+        """Return U, s and Vh for the matrix as it was given."""
+        return (self.vh.T, self.s, self.u.T) if self.flipped else (self.u, self.s, self.vh)
+
+
+def subspace_iteration(
+    A: Source,
+    rank: int,
+    rng: np.random.Generator,
+    *,
+    oversampling: int = 10,
+    passes: int | None = None,
+    accuracy: float | None = None,
+    start: Array | None = None,
+    progress: Progress | None = None,
+) -> Triplets:
+    """Return U, s and Vh with ``rank + oversampling`` triplets, unsigned and unchecked.
+
+    It makes `passes` products, at least two. Without that number it goes on until each of the first
+    `rank` triplets has a relative residual of `accuracy`, or else until the 1% promise holds.
+    `start` holds guesses of right singular vectors as columns, any number of them.
+    """
+    n, width = A.shape[1], min(rank + oversampling, *A.shape)
+    guesses = np.empty((n, 0), A.dtype) if start is None else start[:, :width]
+    block = np.hstack([guesses, gaussian(rng, (n, width - guesses.shape[1]), A.dtype)])
+    iterate, progress = Iterate.first(A, block), progress or Progress()
+    del block
+    if passes is None and rank and iterate.s[0]:
+        _converge(iterate, rank, accuracy, rng, progress)
+    for _ in range((passes or 0) - 2):
+        iterate.advance()
+        progress.step(rank)
+    return iterate.triplets()
+
+
+def _converge(
+    iterate: Iterate, rank: int, accuracy: float | None, rng: np.random.Generator, bar: Progress
+) -> None:
+    scale = float(iterate.s[0])
+    noise = 4 * product_rounding(iterate.A) * len(iterate.s) ** 0.5 * norm(iterate.s) / scale
+    gains: list[float] = []
+    measured = 0.0
+    for step in range(_MAX_PASSES):
+        s = iterate.s.astype(float) / scale
+        if accuracy is None and norm(s[rank:]) <= noise / 4 and len(s) >= rank + 5:
+            return
+        residuals = iterate.advance()[:rank] / scale
+        bar.step(rank)
+        if accuracy is not None:
+            if np.all(residuals <= np.maximum(accuracy * s[:rank], noise)):
+                return
+            continue
+        # The residuals give the energy gained by this pass, free of cancellation.
+        gains.append(norm(residuals) ** 2)
+        if step == 2:  # the spare triplets bound the error poorly if the spectrum ends flat
+            leading = LowRank._of(iterate.u[:, :rank], iterate.vh[:rank], iterate.s[:rank])
+            measured = probe_products(iterate.A, leading, rng)[0].error / scale
+            measured = 0.7 * measured**2
+        missed = max(norm(s[rank:]) ** 2, measured - sum(gains[3:]))
+        if gains[-1] <= noise**2 or promise_kept(gains, norm(s[:rank]) ** 2, missed):
+            return
+        if step > 8 and gains[-1] <= (1e3 * noise) ** 2 and gains[-1] >= gains[-3]:
+            return  # the products themselves are no more accurate than this
+    warnings.warn(
+        f"subspace iteration had not settled after {_MAX_PASSES} passes; "
+        'ask for less accuracy, or use method="exact"',
+        AccuracyWarning,
+        stacklevel=2,
+    )

@@ -1,0 +1,28 @@
+"""Eigenpairs from any low-rank approximation of a Hermitian matrix, with no further reading."""
+
+import numpy as np
+
+from thinrank._accuracy.problem import Outcome, Problem
+from thinrank._algorithms.sketching.basis import eigenpairs, hermitian_part
+from thinrank._algorithms.sketching.doubling import truncated_within
+from thinrank._dense import blas
+from thinrank._dense.orthogonal import thin_qr
+from thinrank._results.eigh import Eigh, signed_eigh
+from thinrank._results.low_rank import SVD
+
+
+def symmetrized(problem: Problem, outcome: Outcome[SVD]) -> Outcome[Eigh]:
+    """Truncate (Ã + Ãᴴ) / 2, which is at least as close to a Hermitian matrix as Ã is."""
+    (u, s, vh), target = outcome.result, problem.target
+    basis, r = thin_qr(np.hstack([u, blas.adjoint(vh)]), overwrite=True)
+    core = blas.matmul(r[:, : len(s)] * s, blas.adjoint(r[:, len(s) :]))
+    w, mix = eigenpairs(hermitian_part(core))
+
+    def leading(rank: int) -> Eigh:
+        return signed_eigh(w[:rank], blas.matmul(basis, mix[:, :rank]))
+
+    if target.fixed_rank:
+        return Outcome(leading(target.limit), outcome.method)
+    before = outcome.estimate or problem.measure(outcome.result)
+    rank, estimate = truncated_within(problem, before, w)
+    return Outcome(leading(rank), outcome.method, estimate)

@@ -1,0 +1,73 @@
+"""The truncated eigendecomposition of a Hermitian matrix."""
+
+from dataclasses import replace
+
+from thinrank._api.automatic import automatic_eigh
+from thinrank._api.call import finished, posed
+from thinrank._matrices.hermitian import require_hermitian, self_adjoint
+from thinrank._results.eigh import Eigh
+from thinrank._types import MatrixLike, Seed
+from thinrank.methods._base import EighMethod, resolve
+
+
+def eigh(
+    A: MatrixLike,
+    rank: int | None = None,
+    *,
+    rtol: float | None = None,
+    atol: float | None = None,
+    method: str | EighMethod = "auto",
+    verify: bool | None = None,
+    rng: Seed = None,
+    progress: bool = False,
+) -> Eigh:
+    """Approximate a Hermitian matrix by its eigenpairs of largest magnitude.
+
+    Parameters
+    ----------
+    A : (n, n) matrix
+        Any input that `svd` takes; an operator needs no adjoint. It may be indefinite, except for
+        ``"cholesky"`` and ``"nystrom"``.
+    rank : int, optional
+        The number of pairs; with a tolerance, a cap on it.
+    rtol, atol : float, optional
+        Ask for ‖A − Ã‖_F ≤ max(atol, rtol ‖A‖_F). With no rank and no tolerance, `rtol` is 100
+        times the dtype's epsilon.
+    method : str or method object, default "auto"
+        ``"cholesky"``, ``"nystrom"``, ``"subspace"``, ``"krylov"``, ``"exact"``, or the matching
+        object from `thinrank.methods`. ``"auto"`` follows the rules of `svd`.
+    verify : bool, optional
+        Whether the error must rest on the whole matrix. By default it does, except for a
+        `KernelMatrix` or `FunctionMatrix`, of which only a sample is read.
+    rng : int or numpy.random.Generator, optional
+        The same seed gives the same result.
+    progress : bool, default False
+        Show a progress bar.
+
+    Returns
+    -------
+    Eigh
+        A `LowRank` with `w`, `V` and a `report`; it unpacks as ``w, V``, by falling magnitude.
+
+    Raises
+    ------
+    ValueError
+        If A is seen not to be Hermitian.
+
+    Warns
+    -----
+    AccuracyWarning
+        If the tolerance was missed.
+
+    Examples
+    --------
+    >>> import thinrank as tr
+    >>> w, V = tr.eigh([[1, 2, 0], [2, -2, 0], [0, 0, 0.5]], 2)
+    >>> w
+    array([-3.,  2.])
+    """
+    chosen = resolve(method, EighMethod)
+    with posed("eigh", A, rank, rtol, atol, verify, rng, progress) as problem:
+        problem = replace(problem, A=self_adjoint(problem.A))
+        require_hermitian(problem.A, problem.rng, whole=problem.verify)
+        return finished(problem, chosen._eigh(problem) if chosen else automatic_eigh(problem))
