@@ -127,6 +127,7 @@ def test_values(text, expected):
         ("a,b\n1,x\n3,4\n5,6\n", r"line 2, column 2 \('b'\)"),
         ("a,b\n1,x\n3,y\n5,6\n7,8\n9,1\n", "line 2, column 2"),
         ("1,x,3\n4,5,6\n7,8,9\n", "line 1, column 2.*header=True"),
+        ("1 2\n3,4\n5,6\n7,8\n", "line 1, column 1"),
         ("1,2\noops\n3,4\n", "line 2, column 2"),
         ("1,2\n3,4\nx,y\n", "line 3, column 1"),
         ("1,2\n3,1_0\n5,6\n", "line 2, column 2"),

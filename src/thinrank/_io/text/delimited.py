@@ -8,7 +8,7 @@ from thinrank._io.table import Request, Table, quoted
 from thinrank._io.text.body import Body
 from thinrank._io.text.layout import Layout, find_layout, is_comment
 from thinrank._io.text.lines import Lines, Row, chunks, next_cells, records, split
-from thinrank._io.text.numbers import kind
+from thinrank._io.text.numbers import is_run_of_numbers, kind
 
 _SAMPLE_SIZE, _SAMPLE_LINES = 1 << 15, 8
 _DELIMITERS = "\t;,| "
@@ -59,7 +59,8 @@ def _find_delimiter(head: Sequence[str], request: Request) -> str:
         usual = max(widths, key=widths.count, default=0)  # numbers in titles are no evidence
         digits = sum(len(re.findall(r"\d", numbers)) for width, numbers in found if width == usual)
         # Spaces and commas also occur inside cells; the other marks hardly ever do.
-        return digits * (2 if delimiter in "\t;|" and usual > 1 else 1), usual > 1
+        unsplit = any(is_run_of_numbers(cell) for row in rows for cell in row)
+        return digits * (2 if delimiter in "\t;|" and usual > 1 and not unsplit else 1), usual > 1
 
     present = [mark for mark in _DELIMITERS if any(mark in line for line in lines)]
     best = max(present, key=merit, default=",")

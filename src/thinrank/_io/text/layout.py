@@ -8,7 +8,7 @@ from itertools import pairwise
 
 from thinrank._io.table import Request, column_title, listing, quoted
 from thinrank._io.text.lines import Row
-from thinrank._io.text.numbers import kind
+from thinrank._io.text.numbers import is_run_of_numbers, kind
 
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])|%|//")  # but not a spreadsheet's #DIV/0!
 
@@ -57,6 +57,12 @@ def find_layout(sample: Sequence[Row], request: Request, delimiter: str | None) 
     header = _header(above, below, width, text, request, delimiter)
     names = [] if header is None else _names(header, width, below[0])
     titles = [row for row in above if row is not header and not is_comment(row.cells)]
+    for row in titles:
+        if len(row.cells) != width and any(map(is_run_of_numbers, row.cells)):
+            raise ValueError(
+                f"line {row.line}, column 1: {quoted(_joined(row))} does not use the delimiter of "
+                f"the other rows; if it is a title, use {request.option('skip_rows', row.line)}"
+            )
     if titles:
         lines = listing((f"{row.line} ({quoted(_joined(row))})" for row in titles), 3)
         request.note(f"skipped line{'s' * (len(titles) > 1)} {lines} above the table")
@@ -206,7 +212,8 @@ def _header(
         ))
         and (_filled(row) >= least or not row.cells[0])
     ]  # fmt: skip
-    clean = [row for row in fitting if _filled(row) == max(map(_filled, fitting))]
+    fullness = [_filled(row) + (not row.cells[0]) for row in fitting]  # a corner may be blank
+    clean = [row for row, full in zip(fitting, fullness, strict=True) if full == max(fullness)]
     # Of two full rows that touch, the second holds units. Words of a title can only look full.
     header = clean[-1] if clean else None
     if len(clean) > 1 and clean[-2].line + 1 == clean[-1].line and delimiter != " " and width > 1:

@@ -55,6 +55,12 @@ def kind(cell: str) -> Kind:
     return "number" if _spelled(cell, ".") or _spelled(cell, ",") else "text"
 
 
+def is_run_of_numbers(cell: str) -> bool:
+    """Tell whether a cell is several numbers, which some other delimiter would have split."""
+    parts = re.split(r"[\s;|]+", cell)
+    return len(parts) > 1 and kind(cell) == "text" and all(kind(p) == "number" for p in parts)
+
+
 def _decimal_shown(cell: str) -> str | None:
     """Return the only decimal mark with which `cell` is a number, if there is just one."""
     if "." not in cell and "," not in cell:
