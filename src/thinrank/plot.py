@@ -1,0 +1,293 @@
+"""Pictures of results. Needs Matplotlib: ``pip install "thinrank[plot]"``.
+
+Each function draws on the axes `ax`, or on a new figure, and returns the axes.
+"""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from thinrank import _checks
+from thinrank._dense.norms import tail_norms
+from thinrank._matrices.kernel import _real_coordinates, check_points
+from thinrank._results.base import Result
+from thinrank._results.low_rank import LowRank
+from thinrank._types import Array, Indices
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+__all__ = ["compare", "error", "landmarks", "spectrum"]
+
+_MOST_POINTS = 20_000
+
+
+def spectrum(result: Any, *, rtol: float | None = None, ax: "Axes | None" = None) -> "Axes":
+    """Plot a result's singular values, relative to the norm of the matrix.
+
+    Parameters
+    ----------
+    result : result
+        A `LowRank`, a robust PCA (its low-rank part), or a Tucker decomposition (each mode).
+    rtol : float, optional
+        A tolerance to draw as a line. It bounds all the dropped values together, so the last ones
+        that are kept may lie below it.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import numpy as np, thinrank as tr
+    >>> ax = tr.plot.spectrum(tr.svd(np.diag([4, 3, 0]), 2), rtol=1e-3)
+    >>> ax.lines[0].get_ydata()
+    array([0.8, 0.6])
+    """
+    spectra = _spectra(result)
+    ax = _axes(ax)
+    for label, s in spectra.items():
+        ax.plot(np.arange(1, len(s) + 1), s / _norm(result, s), _style(s), label=label)
+    unit = "eigenvalue / trace" if result._kind == "cholesky" else "singular value / norm"
+    return _finish(ax, "Spectrum", "index", unit, rtol)
+
+
+def error(
+    result: Any, *, against: str = "rank", rtol: float | None = None, ax: "Axes | None" = None
+) -> "Axes":
+    """Plot the relative error against the rank, or against the step.
+
+    Parameters
+    ----------
+    result : result
+        Any result with a report.
+    against : {"rank", "step"}
+        ``"rank"`` shows what truncating the result would give. It adds what is dropped to the
+        reported error as if the two were orthogonal, which is an estimate; the trace error of a
+        Cholesky factor is exact. ``"step"`` shows ``report.history``.
+    rtol : float, optional
+        A tolerance to draw as a line.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import numpy as np, thinrank as tr
+    >>> tr.plot.error(tr.svd(np.diag([4, 3]), 1)).lines[0].get_ydata().round(2)
+    array([1. , 0.6])
+    """
+    _checks.choice(against, "against", ("rank", "step"))
+    report = _report(result)
+    if against == "step":
+        if not report.history:
+            raise ValueError(f"method {report.method!r} recorded no steps; use against='rank'")
+        curves = {"": np.array(report.history)}
+    else:
+        curves = {label: _errors(result, s) for label, s in _spectra(result).items()}
+    ax = _axes(ax)
+    for label, errors in curves.items():
+        ax.plot(np.arange(len(errors)) + (against == "step"), errors, _style(errors), label=label)
+    unit = "relative trace error" if result._kind == "cholesky" else "relative error"
+    return _finish(ax, f"Error {report.error:.2g} ({report.evidence})", against, unit, rtol)
+
+
+def landmarks(
+    result: Any, x: ArrayLike, y: ArrayLike | None = None, *, ax: "Axes | None" = None
+) -> "Axes":
+    """Plot the points of a kernel matrix, and mark those that a result chose.
+
+    Points in more than two dimensions are shown on their first two principal axes. Of a large set,
+    an evenly spaced 20,000 are drawn, and every landmark.
+
+    Parameters
+    ----------
+    result : result
+        From `cholesky`, `cur`, `interpolative` or `qr`.
+    x : (m, d) or (m,) array_like
+        The points of the rows.
+    y : (n, d) or (n,) array_like, optional
+        The points of the columns; by default `x`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import numpy as np, thinrank as tr
+    >>> x = np.random.default_rng(0).random((200, 2))
+    >>> tr.plot.landmarks(tr.cholesky(tr.KernelMatrix(x), 6, rng=0), x).get_title()
+    '6 landmarks'
+    """
+    chosen = _chosen(result)
+    if chosen is None:
+        raise TypeError(
+            "result must have chosen rows or columns: use cholesky, cur, interpolative or qr"
+        )
+    sets = [_real_coordinates(check_points(x, "x"))] + (
+        [] if y is None else [_real_coordinates(check_points(y, "y"))]
+    )
+    if (len(sets[0]), len(sets[-1])) != result.shape or sets[0].shape[1] != sets[-1].shape[1]:
+        raise ValueError(
+            f"x and y must hold {result.shape[0]} and {result.shape[1]} points of one dimension, "
+            f"got shapes {sets[0].shape} and {sets[-1].shape}"
+        )
+    marks = [np.union1d(*chosen)] if y is None else list(chosen)
+    shown = [np.arange(0, len(p), -(-len(p) // _MOST_POINTS)) for p in sets]
+    sample = np.vstack([p[i] for p, i in zip(sets, shown, strict=True)])
+    dimension, centre, basis = sample.shape[1], sample.mean(axis=0), None
+    if dimension > 2:
+        basis = np.linalg.svd(sample[:: 1 + len(sample) // 2000] - centre, False).Vh[:2].T
+
+    def flat(points: Array, index: Indices) -> tuple[Array, Array]:
+        part = points[index] if basis is None else (points[index] - centre) @ basis
+        return part[:, 0], part[:, 1] if part.shape[1] > 1 else index
+
+    ax = _axes(ax)
+    names = ["points"] if y is None else ["row points", "column points"]
+    for i, (points, name) in enumerate(zip(sets, names, strict=True)):
+        size = min(16, 2 + 8000 / len(shown[i]))
+        ax.scatter(*flat(points, shown[i]), size, f"C{2 * i}", alpha=0.35, lw=0, label=name)
+    for i, points in enumerate(sets):
+        size, label = 30 if len(marks[i]) < 100 else 12, None if i else "landmarks"
+        ax.scatter(*flat(points, marks[i]), size, "C3", edgecolors="white", lw=0.4, label=label)
+    labels = {1: ("coordinate", "row"), 2: ("coordinate 1", "coordinate 2")}
+    xlabel, ylabel = labels.get(dimension, ("principal axis 1", "principal axis 2"))
+    ax.set(title=f"{sum(map(len, marks))} landmarks", xlabel=xlabel, ylabel=ylabel)
+    ax.legend(loc="upper right")
+    return ax
+
+
+def compare(
+    results: Mapping[str, Any], *, rtol: float | None = None, ax: "Axes | None" = None
+) -> "Axes":
+    """Plot methods side by side: a bar for the time of each, with its rank and error.
+
+    Parameters
+    ----------
+    results : mapping of str to result
+        Results with reports, by the name to show.
+    rtol : float, optional
+        Results with a greater error are marked, as are those that did not converge.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import thinrank as tr
+    >>> K = tr.KernelMatrix(range(50), range(60, 110), "inverse_distance")
+    >>> ax = tr.plot.compare({m: tr.svd(K, rtol=1e-6, method=m) for m in ("cross", "exact")})
+    >>> len(ax.patches)
+    2
+    """
+    if not isinstance(results, Mapping) or not results:
+        raise TypeError("results must be a dict from names to results, with at least one entry")
+    runs = [(name, _report(r), getattr(r, "low_rank", r)) for name, r in results.items()]
+    ranks = [(name, report, r.ranks if r._kind == "tucker" else r.rank) for name, report, r in runs]
+    return _bars(ranks, rtol, ax)
+
+
+def _bars(runs: list[tuple[str, Any, Any]], rtol: float | None, ax: "Axes | None") -> "Axes":
+    """Draw (name, report, rank) triples, fastest first."""
+    limit = np.inf if rtol is None else _checks.number(rtol, "rtol")
+    runs = sorted(runs, key=lambda run: run[1].seconds)
+    ax = _axes(ax, max(3, 1.2 + 0.25 * len(runs)))
+    met = [report.converged and report.error <= limit for _, report, _ in runs]
+    times = [report.seconds for _, report, _ in runs]
+    ax.barh(range(len(runs)), times, color=["C0" if ok else "C3" for ok in met], log=True)
+    ax.set_yticks(range(len(runs)), [str(name) for name, _, _ in runs])
+    ax.set(xlabel="seconds", ylim=(len(runs) - 0.4, -0.6), xlim=(times[0] / 2, None))
+    notes = [
+        f"rank {rank}, error {report.error:.2e}" + ("" if ok else ", missed")
+        for (_, report, rank), ok in zip(runs, met, strict=True)
+    ]
+    right = ax.secondary_yaxis("right")
+    right.set_yticks(range(len(runs)), notes)
+    right.tick_params(length=0)
+    ax.grid(axis="x", alpha=0.3)
+    return ax
+
+
+def _axes(ax: "Axes | None", height: float = 4.2) -> "Axes":
+    if ax is None:
+        pyplot = _checks.optional_module("matplotlib.pyplot", "plot")
+        new: Axes = pyplot.subplots(figsize=(7, height), layout="constrained")[1]
+        return new
+    return ax
+
+
+def _style(values: Array) -> str:
+    return ".-" if len(values) <= 100 else "-"
+
+
+def _finish(ax: "Axes", title: str, xlabel: str, ylabel: str, rtol: float | None) -> "Axes":
+    if rtol is not None and _checks.number(rtol, "rtol") > 0:
+        ax.axhline(rtol, color="C3", linestyle="--", label=f"tolerance {rtol:.2g}")
+    if any(np.any(np.asarray(line.get_ydata()) > 0) for line in ax.lines):
+        ax.set_yscale("log")  # an exact zero runs off the bottom
+    ax.set(title=title, xlabel=xlabel, ylabel=ylabel)
+    ax.locator_params("x", integer=True, min_n_ticks=1, nbins=6)
+    ax.grid(alpha=0.3)
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend()
+    return ax
+
+
+def _report(result: Any) -> Any:
+    if not isinstance(result, Result) or result.report is None:
+        raise TypeError("result must come from a function of this package, with its report")
+    return result.report
+
+
+def _spectra(result: Any) -> dict[str, Array]:
+    """Return the singular values by label: one set for a matrix, one a mode for a tensor."""
+    if getattr(result, "_kind", "") == "tucker":
+        core = result.core
+        unfoldings = (
+            np.moveaxis(core, i, 0).reshape(k, core.size // (k or 1))
+            for i, k in enumerate(core.shape)
+        )
+        return {f"mode {i + 1}": np.linalg.svdvals(u) for i, u in enumerate(unfoldings)}
+    matrix = getattr(result, "low_rank", result)
+    if not isinstance(matrix, LowRank):
+        raise TypeError(f"result must be a result of this package, got {type(result).__name__}")
+    return {"": np.asarray(matrix.to_svd().s, float)}
+
+
+def _norm(result: Any, s: Array) -> float:
+    return float(result.report.norm if result.report else tail_norms(s)[0]) or 1.0
+
+
+def _errors(result: Any, s: Array) -> Array:
+    """Return the relative error at each rank from 0 to the result's."""
+    s = s / _norm(result, s)
+    if result._kind == "cholesky":
+        return np.asarray(result.report.error + np.append(np.cumsum(s[::-1])[::-1], 0))
+    return np.asarray(np.hypot(result.report.error, tail_norms(s)))
+
+
+def _chosen(result: Any) -> tuple[Indices, Indices] | None:
+    """Return the rows and the columns that a result chose, if it is of such a kind."""
+    kind, none = getattr(result, "_kind", ""), np.empty(0, np.intp)
+    if kind == "cholesky":
+        return result.pivots, result.pivots
+    if kind == "qr":
+        return none, result.perm[: result.rank]
+    if kind in ("cur", "interpolative"):
+        rows, cols = result.rows, result.cols
+        return none if rows is None else rows, none if cols is None else cols
+    return None
