@@ -7,13 +7,15 @@ cut: here at the target's tolerance, or at rounding level if that is coarser.
 """
 
 import math
-from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
 from thinrank._accuracy.estimate import SAFETY
-from thinrank._accuracy.problem import Outcome, Problem
+from thinrank._accuracy.problem import Form, Outcome, Problem
+from thinrank._accuracy.target import Target, working_accuracy
 from thinrank._algorithms.cross.schur_estimates import frobenius_estimate, spectral_estimate
 from thinrank._algorithms.cross.subset_update import empty_skeleton, schur_columns, subset_update
 from thinrank._algorithms.skeletons.build import interpolating_cur, two_sided
@@ -27,6 +29,8 @@ from thinrank._types import Array, Indices
 
 _AIM = 1 / (2 * SAFETY)  # of the tolerance, which leaves room for the error of the estimates
 _ROUNDING = 4  # in units of epsilon: a relative error that no further step can lower
+_LOOK_AHEAD = 1e-3  # of the goal: the level down to which HAN-A collects candidate columns
+_RESUMPTIONS = 8
 _PATIENCE = 4  # steps without a new highest rank, after which the pivots only trade noise
 
 
@@ -47,13 +51,6 @@ class Scheme:
         return self.name == "han-a" or self.effective
 
 
-class Run(NamedTuple):
-    """The skeleton along the axis on which a scheme ends, and its estimate before each step."""
-
-    skeleton: RowSkeleton
-    history: tuple[float, ...]
-
-
 class _Columns:
     """The columns of a changing skeleton, each read once for as long as it stays."""
 
@@ -72,89 +69,132 @@ class _Columns:
         return panel
 
 
-def han(problem: Problem, scheme: Scheme) -> Run:
-    """Sample, pivot and update until one of the paper's stopping rules holds."""
-    A, target = problem.A, problem.target
-    m, n = A.shape
-    read_columns, read_rows = _Columns(A), _Columns(A.T)
-    rows, cols = empty_skeleton(m, A.dtype), empty_skeleton(n, A.dtype)
-    budget = math.inf if scheme.max_samples is None else scheme.max_samples
-    history: list[float] = []
-    passes = highest = idle = 0
+class Iteration:
+    """The row and column skeletons of a scheme, and what it has drawn and estimated so far."""
 
-    def cut(panel: Array) -> float | None:
-        """Return the error allowed on the dominant rows of a panel, scaled from the whole's."""
-        if target.fixed_rank:
-            return None
-        allowed = _AIM * target.tolerance(size) / math.sqrt(m * n)
-        noise = epsilon(A.dtype) * float(np.abs(panel).max(initial=0)) / 2
-        return max(allowed, noise) * min(panel.shape)
+    def __init__(self, problem: Problem, scheme: Scheme) -> None:
+        self.problem, self.scheme = problem, scheme
+        A = problem.A
+        self.rows, self.cols = (empty_skeleton(size, A.dtype) for size in A.shape)
+        self.history: list[float] = []
+        self.samples_left = math.inf if scheme.max_samples is None else scheme.max_samples
+        self._read_columns, self._read_rows = _Columns(A), _Columns(A.T)
+        self._norm = 0.0
 
-    size = 0.0
-    while budget > 0 and highest < target.limit and idle < _PATIENCE:
-        k = len(cols.rows)
-        outside = np.delete(np.arange(n), cols.rows)
-        fresh = outside[uniform_subset(problem.rng, n - k, int(min(scheme.step, budget)))]
-        panel = read_columns(np.append(cols.rows, fresh))
+    @property
+    def is_spent(self) -> bool:
+        """The first stopping rule: the rank or the greatest sample size is reached."""
+        return self.samples_left <= 0 or len(self.rows.rows) >= self.problem.target.limit
+
+    def run(self, goal: Target) -> RowSkeleton:
+        """Step until a stopping rule holds; return the skeleton along the axis that it ends on."""
+        passes = idle = 0
+        highest = len(self.rows.rows)
+        floor = _ROUNDING * epsilon(self.problem.A.dtype)
+        while not self.is_spent and idle < _PATIENCE:
+            panel, error = self._sample()
+            is_small = error * self._norm <= max(goal.tolerance(self._norm), floor * self._norm)
+            passes = passes + 1 if is_small and not goal.fixed_rank else 0
+            if passes >= self.scheme.confirmations or not self._pivot(panel, goal):
+                break
+            idle = 0 if len(self.rows.rows) > highest else idle + 1
+            highest = max(highest, len(self.rows.rows))
+        if self.scheme.effective:
+            return skinny_rrqr(self._read_columns(self.cols.rows))
+        return self.rows if self.scheme.ends_on_rows else self.cols
+
+    def _sample(self) -> tuple[Array, float]:
+        """Return the skeleton's columns followed by fresh ones, and the relative error on those."""
+        problem, scheme, (cols, v) = self.problem, self.scheme, self.cols
+        outside, k = np.delete(np.arange(len(v)), cols), len(cols)
+        count = int(min(scheme.step, self.samples_left))
+        fresh = outside[uniform_subset(problem.rng, len(outside), count)]
+        self.samples_left -= count
+        panel = self._read_columns(np.append(cols, fresh))
         known, sample = panel[:, :k], panel[:, k:]
-        budget -= len(fresh)
-
         if scheme.name == "han-a":
-            schur = schur_columns(rows, sample)
+            schur = schur_columns(self.rows, sample)
         else:
-            schur = sample - blas.matmul(known, cols.coefficients[fresh].T)
-        size = math.hypot(norm(known), frobenius_estimate(sample, n - k))
-        if scheme.estimator == "frobenius":
-            error = frobenius_estimate(schur, n - k) / (size or 1)
+            schur = sample - blas.matmul(known, v[fresh].T)
+        self._norm = math.hypot(norm(known), frobenius_estimate(sample, len(outside)))
+        if not (k and len(fresh)):
+            error = 1.0
+        elif scheme.estimator == "frobenius":
+            error = frobenius_estimate(schur, len(outside)) / (self._norm or 1)
         else:
-            on_pivots = scheme.estimator == "pivots"
-            error = spectral_estimate(schur, n - k, known[rows.rows], pivots=on_pivots)
-        history.append(error if k else 1.0)
-        problem.progress.step(len(rows.rows), history[-1])
-        target.refuse_if_hopeless(len(rows.rows), history[-1] * size, size)
-        aim = max(_AIM * target.tolerance(size), _ROUNDING * epsilon(A.dtype) * size)
-        # With every column in the skeleton, a sample has nothing to say about the rows.
-        passes = passes + 1 if error * size <= aim and len(fresh) and not target.fixed_rank else 0
-        if passes >= scheme.confirmations:
-            break
+            core, on_pivots = known[self.rows.rows], scheme.estimator == "pivots"
+            error = spectral_estimate(schur, len(outside), core, pivots=on_pivots)
+        self.history.append(error)
+        problem.progress.step(len(self.rows.rows), error)
+        problem.target.refuse_if_hopeless(len(self.rows.rows), error * self._norm, self._norm)
+        return panel, error
 
-        before = rows.rows
-        if scheme.name == "han-u":
-            rows = subset_update(rows, sample, target.limit, cut(sample))
+    def _pivot(self, panel: Array, goal: Target) -> bool:
+        """Renew the rows and then the columns; return False if the rows have settled."""
+        name, before = self.scheme.name, self.rows.rows
+        if name == "han-u":
+            sample = panel[:, len(self.cols.rows) :]
+            self.rows = subset_update(self.rows, sample, goal.limit, self._cut(sample, goal))
         else:
-            rows = skinny_rrqr(panel, target.limit, cut(panel))
-        added = np.setdiff1d(rows.rows, before)
-        if scheme.name == "han-b":
-            cols = skinny_rrqr(read_rows(rows.rows))
+            # Elimination in the old order would find the old pivots, and HAN-A lives on new ones.
+            self.rows = skinny_rrqr(panel[:, ::-1], goal.limit, self._cut(panel, goal))
+        added = np.setdiff1d(self.rows.rows, before)
+        if name == "han-b":
+            self.cols = skinny_rrqr(self._read_rows(self.rows.rows))
         else:
-            across = A.T.columns(added)
-            cols = subset_update(
-                cols, across, None, cut(across) if scheme.name == "han-a" else None
-            )
-        if scheme.name != "han-u" and not len(added) and len(rows.rows):
-            break
-        idle = 0 if len(rows.rows) > highest else idle + 1
-        highest = max(highest, len(rows.rows))
+            across = self.problem.A.T.columns(added)
+            cut = self._cut(across, goal.tightened(_LOOK_AHEAD)) if name == "han-a" else None
+            self.cols = subset_update(self.cols, across, None, cut)
+        return name == "han-u" or bool(len(added)) or not len(before)
 
-    if scheme.effective:
-        rows = skinny_rrqr(read_columns(cols.rows))
-    return Run(rows if scheme.ends_on_rows else cols, tuple(history))
+    def _cut(self, panel: Array, goal: Target) -> float | None:
+        """Return the error allowed on the dominant rows of a panel, from that allowed on all A."""
+        if goal.fixed_rank:
+            return None
+        per_entry = goal.tolerance(self._norm) / math.sqrt(math.prod(self.problem.A.shape))
+        noise = epsilon(panel.dtype) * float(np.abs(panel).max(initial=0)) / 2
+        return max(per_entry / 2, noise) * math.sqrt(min(panel.shape))
+
+
+def han(problem: Problem, scheme: Scheme, form: Callable[[RowSkeleton], Form]) -> Outcome[Form]:
+    """Run a scheme, and resume it with a lower threshold while the measured error is too large."""
+    iteration, goal = Iteration(problem, scheme), problem.target.tightened(_AIM)
+    floor = working_accuracy(problem.A.dtype) / 8
+    for _ in range(_RESUMPTIONS):
+        result = form(iteration.run(goal))
+        estimate = problem.measure(result)
+        is_met = problem.target.met(estimate.bound, estimate.norm)
+        if is_met or iteration.is_spent or estimate.relative <= floor:
+            break
+        goal = goal.tightened(_AIM)
+    return Outcome(result, scheme.name, estimate, tuple(iteration.history))
 
 
 def han_interpolative(problem: Problem, scheme: Scheme, axis: str) -> Outcome[Interpolative]:
     """Run the scheme on A, or on Aᵀ if that is what makes it end on the axis asked for."""
-    on_rows = scheme.ends_on_rows if axis == "both" else axis == "rows"
-    (chosen, x), history = han(problem if on_rows == scheme.ends_on_rows else problem.T, scheme)
-    result = Interpolative((problem.A if on_rows else problem.A.T).rows(chosen), chosen, None, x)
-    result = result if on_rows else result.T
-    return Outcome(two_sided(result) if axis == "both" else result, scheme.name, history=history)
+    flip = axis == ("columns" if scheme.ends_on_rows else "rows")
+    posed = problem.T if flip else problem
+    source = posed.A if scheme.ends_on_rows else posed.A.T
+
+    def form(skeleton: RowSkeleton) -> Interpolative:
+        rows, x = skeleton
+        result = Interpolative(source.rows(rows), rows, None, x)
+        return result if scheme.ends_on_rows else result.T
+
+    outcome = han(posed, scheme, form)
+    if axis == "both":
+        return replace(outcome, result=two_sided(outcome.result))
+    return replace(outcome, result=outcome.result.T) if flip else outcome
 
 
 def han_cur(problem: Problem, scheme: Scheme) -> Outcome[CUR]:
     """Run the scheme, and pivot once more along the other axis to make the cross square."""
-    (chosen, _), history = han(problem, scheme)
-    A = problem.A.T if scheme.ends_on_rows else problem.A
-    C = A.columns(chosen)
-    others, x = skinny_rrqr(C)
-    result = interpolating_cur(A, others, chosen, x, C=C)
-    return Outcome(result.T if scheme.ends_on_rows else result, scheme.name, history=history)
+    source = problem.A.T if scheme.ends_on_rows else problem.A
+
+    def form(skeleton: RowSkeleton) -> CUR:
+        C = source.columns(skeleton.rows)
+        others, x = skinny_rrqr(C)
+        result = interpolating_cur(source, others, skeleton.rows, x, C=C)
+        return result.T if scheme.ends_on_rows else result
+
+    return han(problem, scheme, form)

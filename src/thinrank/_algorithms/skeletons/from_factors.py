@@ -1,0 +1,132 @@
+"""CUR and interpolative approximations from the factors of a more accurate SVD.
+
+The SVD finds the subspaces from as few entries as it can. The skeleton is then chosen on its
+factors, the true rows and columns are read once, and the result is measured. If it falls short,
+the choice is made stricter, and then the SVD.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from thinrank._accuracy.estimate import SAFETY, Estimate
+from thinrank._accuracy.problem import Form, Outcome, Problem
+from thinrank._accuracy.target import Target, working_accuracy
+from thinrank._algorithms.skeletons.build import column_interpolative, cur_result, projected_cur
+from thinrank._algorithms.skeletons.select import Choice, Ranking, column_skeleton, least_rank
+from thinrank._checks import total_memory
+from thinrank._core.threads import parallel_map
+from thinrank._dense import blas
+from thinrank._dense.norms import norm
+from thinrank._matrices.source import Source
+from thinrank._results.low_rank import SVD
+from thinrank._results.skeleton import CUR, Interpolative
+from thinrank._types import Array
+
+Factorize = Callable[[Problem], Outcome[SVD]]
+#: From the problem, the factors, their error, and the error allowed within them.
+Build = Callable[[Problem, SVD, float, float | None], Form]
+
+_SVD_SHARE = 0.1  # of the tolerance; interpolation magnifies the SVD's error two or three times
+_CHOICE_SHARE = 0.7 / SAFETY
+_ATTEMPTS = 5
+_ONE_PASS = 2**25  # entries of a matrix that may be read whole to fit the coefficients
+
+
+def from_factors(problem: Problem, factorize: Factorize, build: Build[Form]) -> Outcome[Form]:
+    """Build a skeleton from an SVD, and tighten both until the measured error meets the target."""
+    target, floor = problem.target, working_accuracy(problem.A.dtype) / 8
+    inner, share = _inner_target(problem), _CHOICE_SHARE
+    svd, known = _factors(problem, factorize, inner)
+    history: list[float] = []
+    while True:
+        tolerance = target.tolerance(known.norm)
+        allowed = None if target.fixed_rank else max(share * tolerance, floor * known.norm / 8)
+        result = build(problem, svd, known.error, allowed)
+        estimate = problem.measure(result)
+        history.append(estimate.relative)
+        problem.progress.step(result.rank, estimate.relative)
+        is_final = result.rank >= target.limit or len(history) == _ATTEMPTS
+        if is_final or target.met(estimate.bound, estimate.norm) or estimate.relative <= floor:
+            return Outcome(result, "skeleton", estimate, tuple(history))
+        # Rounding, or a cap on the rank, may leave the SVD no room to do better.
+        can_improve = known.relative > floor and svd.rank < inner.limit
+        if can_improve and (len(history) > 1 or result.rank == svd.rank):
+            del result, svd
+            inner = replace(inner.tightened(0.2), rtol=max(0.2 * inner.rtol, floor))
+            svd, known = _factors(problem, factorize, inner)
+        share *= min(max(0.8 * tolerance / estimate.bound, 0.25), 0.8)
+
+
+def _inner_target(problem: Problem) -> Target:
+    """Return the target of the SVD: a lower error and a higher rank."""
+    A, target = problem.A, problem.target
+    spare = 10 + (target.limit if sum(A.shape) <= 10**5 else target.limit // 4)
+    affordable = total_memory() // (4 * sum(A.shape) * A.dtype.itemsize)
+    limit = max(target.limit, min(target.limit + spare, affordable, *A.shape))
+    if target.fixed_rank:
+        return replace(target, limit=limit)
+    inner = target.tightened(_SVD_SHARE)
+    rtol = max(inner.rtol, working_accuracy(A.dtype) / 4)
+    return replace(inner, rtol=rtol, limit=target.limit if target.guarded else limit)
+
+
+def _factors(problem: Problem, factorize: Factorize, target: Target) -> tuple[SVD, Estimate]:
+    outcome = factorize(replace(problem, target=target))
+    return outcome.result, outcome.estimate or problem.measure(outcome.result)
+
+
+def _stand_in(problem: Problem, svd: SVD) -> SVD | None:
+    """Return what to fit coefficients to: None for A itself, if one more pass is affordable."""
+    A = problem.A
+    return None if problem.verify or A.shape[0] * A.shape[1] <= _ONE_PASS else svd
+
+
+def _needs_fitting(problem: Problem, svd: SVD, unknown: float, rank: int, error: float) -> bool:
+    """Tell whether the SVD's own error is too large for coefficients taken from its factors."""
+    aim = max(error, _CHOICE_SHARE * problem.target.tolerance(norm(svd.s)))
+    return rank > 0 and unknown > max(aim / 3, working_accuracy(svd.dtype) * norm(svd.s))
+
+
+def columns_from(
+    problem: Problem, svd: SVD, unknown: float, allowed: float | None
+) -> Interpolative:
+    """Return a column skeleton whose error within the factors is at most `allowed`."""
+    cols, z, error = column_skeleton(svd.s, svd.Vh, problem.target.limit, allowed, problem.rng)
+    if _needs_fitting(problem, svd, unknown, len(cols), error):
+        del z
+        return column_interpolative(problem.A, cols, None, _stand_in(problem, svd))
+    return column_interpolative(problem.A, cols, z)
+
+
+def cur_from(problem: Problem, svd: SVD, unknown: float, allowed: float | None) -> CUR:
+    """Return the CUR whose nucleus is the best one for the factors.
+
+    With S Vh[:, cols] = Q₁ T₁ and (U[rows] S)ᵀ = Q₂ T₂, that nucleus is T₁⁻¹ M T₂⁻ᵀ for
+    M = Q₁ᴴ S Q̄₂. The stable form is (C T₁⁻¹) M (T₂⁻ᵀ R), whose outer parts are nearly orthonormal.
+    """
+    A = problem.A
+    rankings = [Ranking(svd.s, factor, problem.rng) for factor in (svd.Vh, svd.U.T)]
+    k = least_rank(np.hypot(*(r.errors for r in rankings)), problem.target.limit, allowed)
+    across, down = (ranking.choose(k) for ranking in rankings)
+    if _needs_fitting(problem, svd, unknown, k, math.hypot(across.error, down.error)):
+        return projected_cur(A, down.cols, across.cols, _stand_in(problem, svd))
+    p, q = len(across.triangle), len(down.triangle)
+    middle = np.zeros((k, k), A.dtype, order="F")
+    middle[:p, :q] = blas.adjoint_matmul(across.q, svd.s[:, None] * down.q.conj())
+    left = blas.multiply_in_place(_normalized_columns(A, across), middle)
+    right = _normalized_columns(A.T, down).T
+    blas.divide_triangular(middle[:p, :q], down.triangle.T, lower=True)
+    blas.divide_triangular(middle[:p, :q].T, across.triangle.T, lower=True)
+    return cur_result(A, down.cols, across.cols, middle, left, right)
+
+
+def _normalized_columns(A: Source, choice: Choice) -> Array:
+    """Return C T⁻¹, with zeros for the columns that add nothing."""
+    C, solid = A.columns(choice.cols), len(choice.triangle)
+    C[:, solid:] = 0
+    tiles = blas.row_tiles(len(C), solid, C.dtype)
+    parallel_map(lambda rows: blas.divide_triangular(C[rows, :solid], choice.triangle), tiles)
+    return C
