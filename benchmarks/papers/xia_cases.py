@@ -2,7 +2,7 @@
 
 The source is Xia, "Making the Nyström Method Highly Accurate for Low-Rank Approximations",
 section 4. His point sets are not published: the flower and the mesh here have his sizes, and the
-airfoil and the surface are smaller public meshes. Run this module to list the cases and their ranks.
+airfoil and the surface are smaller public meshes. Running this module lists the cases' ranks.
 """
 
 import os

@@ -229,7 +229,7 @@ def circulant_block(n: int) -> FunctionMatrix:
 
 
 def _toeplitz_entries(diagonals: Array, rows: Indices, cols: Indices) -> Array:
-    return diagonals[(rows + len(diagonals) // 2)[:, None] - cols]
+    return diagonals.take((rows + len(diagonals) // 2)[:, None] - cols)
 
 
 def elasticity_block(n: int, poisson_ratio: float = 0.3) -> Array:

@@ -71,5 +71,5 @@ def pick(selection: Selection, positions: Indices) -> Indices:
 
 def real_coordinates(x: Array, y: Array) -> tuple[Array, Array]:
     """Return both sets in C order, with each complex coordinate as two real ones."""
-    left = np.require(x, requirements="CAE").view(x.real.dtype)
-    return left, left if y is x else np.require(y, requirements="CAE").view(left.dtype)
+    left = np.require(x, requirements=("C", "A")).view(x.real.dtype)
+    return left, left if y is x else np.require(y, requirements=("C", "A")).view(left.dtype)

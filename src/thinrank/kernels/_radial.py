@@ -73,7 +73,7 @@ class Gaussian(_Radial):
     _profile = "gaussian"
 
     def _of_distance(self, r: Array) -> Array:
-        return np.exp(-r * r / 2)
+        return np.asarray(np.exp(-r * r / 2))
 
 
 @dataclass(frozen=True)
@@ -272,7 +272,7 @@ class Helmholtz(_Kernel):
         object.__setattr__(self, "wavenumber", wavenumber)
 
     def _of_distance(self, r: Array) -> Array:
-        return np.exp(1j * (self.wavenumber * r)) / r
+        return np.asarray(np.exp(1j * (self.wavenumber * r)) / r)
 
     def _bind(self, x: Array, y: Array) -> Evaluator:
         x, y = real_coordinates(x, y)

@@ -32,7 +32,11 @@ OUTLINE void pad(real *columns, ptrdiff_t count, const tile *t) {
 /* With `dim` known, the compiler turns this into vector shuffles. */
 INLINE void pack_run(const real *from, int dim, const tile *t, real *restrict packed) {
     const ptrdiff_t rows = t->rows, pitch = t->pitch;
+#ifdef __clang__
+#pragma clang loop vectorize(assume_safety)
+#else
 #pragma GCC ivdep
+#endif
     for (ptrdiff_t i = 0; i < rows; i++)
         for (int k = 0; k < dim; k++) packed[k * pitch + i] = from[i * dim + k];
 }
