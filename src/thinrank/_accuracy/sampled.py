@@ -65,8 +65,9 @@ def probe_residual(
     rng: np.random.Generator,
 ) -> Probe:
     """Read about `size` fresh rows and columns of the residual, and its entries at neighbours."""
-    error_a, norm_a, in_rows = _probe_columns(A, approximation, col_weights, size, rng)
-    error_b, norm_b, in_cols = _probe_columns(A.T, approximation.T, row_weights, size, rng)
+    in_rows, in_cols = np.zeros(A.shape[0]), np.zeros(A.shape[1])
+    error_a, norm_a = _probe_columns(A, approximation, col_weights, size, rng, in_rows, in_cols)
+    error_b, norm_b = _probe_columns(A.T, approximation.T, row_weights, size, rng, in_cols, in_rows)
     close = np.abs(near.values - approximation._entries(near.rows, near.cols))
     np.maximum.at(in_rows, near.rows, close)
     np.maximum.at(in_cols, near.cols, close)
@@ -76,22 +77,29 @@ def probe_residual(
 
 
 def _probe_columns(
-    A: Source, approximation: LowRank, weights: Array, size: int, rng: np.random.Generator
-) -> tuple[float, float, Array]:
-    """Return estimates of ‖A − Ã‖ and ‖A‖ from sampled columns, and each row's residual there."""
+    A: Source,
+    approximation: LowRank,
+    weights: Array,
+    size: int,
+    rng: np.random.Generator,
+    in_rows: Array,
+    in_cols: Array,
+) -> tuple[float, float]:
+    """Estimate ‖A − Ã‖ and ‖A‖ from sampled columns, and note where the residual was seen."""
     cols, chance = weighted_subset(rng, weights, size)
     left = approximation._left
     right = approximation._weighted(approximation._right[:, cols])
     dtype = np.result_type(A.dtype, left)
-    in_rows = np.empty(A.shape[0])
 
     def tile(rows: slice) -> tuple[Array, Array]:
         block = A.block(rows, cols).astype(dtype, copy=False)
         before = column_norms(block)
         blas.matmul(left[rows], right, block, alpha=-1, beta=1)
-        in_rows[rows], after = row_and_column_norms(block)
+        seen, after = row_and_column_norms(block)
+        np.maximum(in_rows[rows], seen, out=in_rows[rows])
         return after, before
 
-    tiles = blas.row_tiles(A.shape[0], len(cols), dtype)
-    parts = np.array(parallel_map(tile, tiles, threaded=A.threadsafe)) / np.sqrt(chance)
-    return norm(parts[:, 0]), norm(parts[:, 1]), in_rows
+    parts = np.array(parallel_map(tile, A.row_tiles(len(cols)), threaded=A.threadsafe))
+    after, before = column_norms(parts[:, 0]), column_norms(parts[:, 1])
+    in_cols[cols] = np.maximum(in_cols[cols], after)
+    return norm(after / np.sqrt(chance)), norm(before / np.sqrt(chance))

@@ -106,6 +106,12 @@ class Source(ABC):
         )
         return result
 
+    def row_tiles(self, width: int) -> list[slice]:
+        """Split the rows for reading `width` columns: to fit the cache, or to spare a callback."""
+        if not self.has_entries:
+            return [slice(0, self.shape[0])]
+        return blas.row_tiles(self.shape[0], width if self.threadsafe else width // 4, self.dtype)
+
     def columns(self, cols: Selection) -> Array:
         """Return whole columns, column-major."""
         return self.block(ALL, cols)

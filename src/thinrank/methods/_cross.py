@@ -1,3 +1,25 @@
 """Settings of the adaptive cross approximation."""
 
-__all__: list[str] = []
+from dataclasses import dataclass
+
+from thinrank._accuracy.problem import Outcome, Problem
+from thinrank._algorithms.cross.adaptive import cross_svd
+from thinrank._results.low_rank import SVD
+from thinrank.methods._base import SVDMethod
+
+__all__ = ["Cross"]
+
+
+@dataclass(frozen=True)
+class Cross(SVDMethod):
+    """``"cross"``: blocked cross approximation with independent probes, then recompression.
+
+    It reads O((m + n) · rank) entries, and suits matrices whose singular values fall fast.
+    """
+
+    _name = "cross"
+
+    def _svd(self, problem: Problem) -> Outcome[SVD]:
+        outcome = cross_svd(problem)
+        assert outcome is not None
+        return outcome

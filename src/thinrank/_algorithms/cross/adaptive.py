@@ -1,0 +1,87 @@
+"""The SVD to a tolerance from a sliver of the entries.
+
+A cross approximation is grown until its residual is a small share of the tolerance. The rest of
+the tolerance pays for truncation, whose error is known exactly, so the rank comes out near the
+least possible and the reported error rests only lightly on samples.
+"""
+
+import math
+
+from thinrank._accuracy.estimate import SAFETY, Estimate
+from thinrank._accuracy.problem import Outcome, Problem
+from thinrank._algorithms.cross.recompression import Recompression
+from thinrank._algorithms.cross.search import Search
+from thinrank._core.threads import single_threaded_blas
+from thinrank._dense.norms import epsilon, rank_for, tail_norms
+from thinrank._results.low_rank import SVD
+
+SHARE = 0.12  # of the tolerance, for the residual of the cross approximation
+
+
+def cross_svd(problem: Problem, *, may_decline: bool = False) -> Outcome[SVD] | None:
+    """Meet the problem's tolerance; with `may_decline`, return None if sketching would do better."""
+    with single_threaded_blas():
+        search, share, target = Search(problem), SHARE, problem.target
+        for tries_left in range(5, -1, -1):
+            if not _converge(search, share, may_decline):
+                return None
+            spectrum = Recompression(search.factors)
+            tails = tail_norms(spectrum.s)
+            residual = max(search.estimate.error, 4 * epsilon(problem.A.dtype) * tails[0])
+            evidence = search.estimate.evidence
+            norm = problem.A.norm() if evidence == "checked" else None
+            norm = norm or _norm(float(tails[0]), search.estimate)
+            tolerance = target.tolerance(norm)
+            rank = target.rank_for(spectrum.s, _allowance(tolerance, residual, evidence))
+            wasteful = rank > 1.07 * rank_for(spectrum.s, tolerance) + 1.5
+            can_improve = len(spectrum.s) < min(search.limit, 2 * rank + 16)
+            if not (tries_left and wasteful and can_improve and residual > 30 * epsilon(problem.A.dtype) * norm):
+                break
+            spectrum.keep()
+            search.estimate = Estimate(residual, norm, "sampled")
+            share = min(share, 0.5 * residual / (tolerance or norm))
+        dropped = float(tails[rank])
+        bound = _bound(dropped, residual, evidence)
+        estimate = Estimate(math.hypot(dropped, residual), norm, evidence, bound)
+        return Outcome(spectrum.truncated(rank), "cross", estimate)
+
+
+def _converge(search: Search, share: float, may_decline: bool) -> bool:
+    """Converge on samples, then check the whole matrix and repair, if that is asked for."""
+    while search.converge(share, give_up=may_decline):
+        rank = search.factors.rank
+        if not search.problem.verify or search.check(share):
+            return True
+        if not search.converge(share, give_up=may_decline):
+            break
+        if search.factors.rank == rank:
+            search.check(share)
+            return True
+    return False
+
+
+def _norm(captured: float, estimate: Estimate) -> float:
+    """Return ‖A‖ from the approximation's norm if it is close, else from the samples."""
+    return captured if estimate.error < 0.1 * captured else estimate.norm
+
+
+def _bound(dropped: float, residual: float, evidence: str) -> float:
+    """Bound the norm of the sum of the dropped tail and the residual.
+
+    A checked bound is the triangle inequality. A sampled one, which is no proof anyway, lets the
+    two make an angle of 60°; they are close to orthogonal.
+    """
+    residual *= SAFETY
+    if evidence == "checked":
+        return dropped + residual
+    return math.hypot(dropped + residual / 2, residual * 0.75**0.5)
+
+
+def _allowance(tolerance: float, residual: float, evidence: str) -> float:
+    """Return the largest tail whose `_bound` is within the tolerance, or one that does no harm."""
+    bound = SAFETY * residual
+    if bound >= tolerance:
+        return 0.3 * residual
+    if evidence == "checked":
+        return 0.999 * (tolerance - bound)
+    return 0.999 * (tolerance * math.sqrt(1 - 0.75 * (bound / tolerance) ** 2) - bound / 2)

@@ -1,0 +1,171 @@
+"""The search for cross pivots: pivot on a sample, read its rows and columns, probe, repair."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from thinrank._accuracy.checked import probe_products
+from thinrank._accuracy.estimate import Estimate
+from thinrank._accuracy.neighbours import Neighbours
+from thinrank._accuracy.problem import Problem, Progress
+from thinrank._accuracy.sampled import mixture, probe_residual
+from thinrank._algorithms.cross.factors import CrossFactors, Factor
+from thinrank._dense.elimination import complete_pivoting
+from thinrank._dense.norms import epsilon, norm, row_norms
+from thinrank._dense.random import uniform_subset, weighted_subset
+from thinrank._matrices.source import Submatrix
+from thinrank._types import Array, Indices
+
+PROBES = 12  # rows, and columns, of each probe
+POOL = 288  # the side of the sample on which pivots are chosen; it fits the second-level cache
+OVERSHOOT = 0.3  # pivots fit their own sample better than the rest of the matrix
+REHEARSAL = 8192  # the side of the submatrix that supplies the first pivots of a much larger one
+import os
+PROBES = int(os.environ.get("PROBES", PROBES)); POOL = int(os.environ.get("POOL", POOL)); OVERSHOOT = float(os.environ.get("OVERSHOOT", OVERSHOOT))
+DEBUG = os.environ.get("DEBUG")
+
+
+class Search:
+    """Grows a cross approximation until probes that chose none of its pivots find it accurate."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.A, self.rng = problem, problem.A, problem.rng
+        self.factors = CrossFactors(self.A)
+        self.near = Neighbours(self.A, self.rng)
+        #: The latest estimate of the residual, and of the matrix.
+        self.estimate = Estimate(math.inf, norm(self.near.values), "sampled")
+        #: The residual's norm at each rank, as the samples saw it.
+        self.history: list[float] = []
+        # Where the residual was last seen, and where a pass over the whole matrix found it.
+        self._in_rows, self._in_cols = (np.zeros(size) for size in self.A.shape)
+        self._suspects = np.zeros(self.A.shape[0])
+        np.maximum.at(self._in_rows, self.near.rows, np.abs(self.near.values))
+        np.maximum.at(self._in_cols, self.near.cols, np.abs(self.near.values))
+        # A cap on the result leaves room to recompress.
+        target = problem.target
+        self.limit = min(*self.A.shape, target.limit if target.guarded else 2 * target.limit + 16)
+
+    def goal(self, share: float) -> float:
+        """Return the residual to aim for: a share of the tolerance, or what rounding leaves."""
+        size = self.estimate.norm
+        return max(share * self.problem.target.tolerance(size), 4 * epsilon(self.A.dtype) * size)
+
+    @property
+    def is_slow(self) -> bool:
+        """Whether doubling the rank has gained less than a digit."""
+        k = len(self.history)
+        return k >= 48 and self.history[-1] > 0.1 * self.history[k // 2]
+
+    def converge(self, share: float, *, give_up: bool = False) -> bool:
+        """Add pivots until the residual is within `share` of the tolerance, or can fall no more.
+
+        With `give_up`, return False as soon as the spectrum proves to fall slowly.
+        """
+        if not self.factors.rank and max(self.A.shape) > 4 * REHEARSAL:
+            if not self._rehearse(share, give_up):
+                return False
+            self._probe()
+        failures = 0
+        while not self._is_done(share) and failures < 3:
+            before = self.estimate.error
+            added, exhausted = self._pivot(share)
+            if exhausted and give_up and self.is_slow:
+                return False
+            if not exhausted or self.factors.rank >= self.limit or self.is_slow:
+                self._probe()
+                near_rounding = self.estimate.error < 300 * epsilon(self.A.dtype) * self.estimate.norm
+                failures += not added or (near_rounding and self.estimate.error > 0.7 * before)
+                if self.is_slow and self._is_done(0.4):
+                    break  # more accuracy would cost more pivots than recompression can save
+                self.problem.target.refuse_if_hopeless(
+                    self.factors.rank, self.estimate.error, self.estimate.norm
+                )
+            self.problem.progress.step(self.factors.rank, self.estimate.relative)
+        return True
+
+    def check(self, share: float) -> bool:
+        """Probe the whole matrix; if that fails, point the next samples at what it found."""
+        checked, residual = probe_products(self.A, self.factors.approximation(), self.rng)
+        sampled, self.estimate = self.estimate, checked
+        if checked.error <= 2 * max(self.goal(share), sampled.error):
+            return True
+        self._suspects = row_norms(residual)
+        self._probe()
+        self.estimate = checked
+        return self.factors.rank >= self.limit
+
+    def _is_done(self, share: float) -> bool:
+        estimate, full = self.estimate, self.factors.rank >= self.limit
+        return estimate.error <= self.goal(share) or (full and math.isfinite(estimate.error))
+
+    def _weights(self, factor: Factor, *evidence: Array) -> Array:
+        """Mix uniform weights, leverage and the residuals seen; a pivot has no residual left."""
+        scores = [np.ones(factor.length), factor.scores.copy(), *evidence]
+        for score in scores:
+            score[factor.pivots] = 0
+        return mixture(*scores)
+
+    def _pivot(self, share: float) -> tuple[int, bool]:
+        """Take pivots from a sample of the residual; tell how many, and if it was too small."""
+        factors, (m, n) = self.factors, self.A.shape
+        side = int(np.clip((m + n) // 10, 64, POOL))
+        height, width = max(side, side**2 // n), max(side, side**2 // m)
+        row_weights = self._weights(factors.left, self._in_rows, self._suspects)
+        rows, row_chance = weighted_subset(self.rng, row_weights, height)
+        cols, col_chance = weighted_subset(self.rng, self._weights(factors.right, self._in_cols), width)
+        if not (len(rows) and len(cols) and factors.rank < self.limit):
+            return 0, False
+        block = factors.residual(rows, cols)
+        if not factors.rank:
+            size = norm(row_norms(block / np.sqrt(col_chance)) / np.sqrt(row_chance))
+            self.estimate = replace(self.estimate, norm=max(size, self.estimate.norm))
+        # A sample stands for the matrix only while it is well above the number of pivots.
+        room = min(self.limit - factors.rank, side // 2)
+        noise = epsilon(self.A.dtype) * self.estimate.norm / math.sqrt(m * n)
+        pivots = complete_pivoting(
+            block, room, OVERSHOOT * self.goal(share), 4 * noise, (1 / row_chance, 1 / col_chance)
+        )
+        factors.add(rows, cols, pivots)
+        self.history.extend(pivots.residuals[1:])
+        added = len(pivots.rows)
+        if DEBUG: print("  pool", len(rows), len(cols), "added", added, "res %.1e -> %.1e" % tuple(pivots.residuals[[0,-1]] / self.estimate.norm), "growth %.0e %.0e" % (factors.left.scores.max()**.5, factors.right.scores.max()**.5))
+        if added:
+            self.estimate = replace(self.estimate, error=math.inf)
+        return added, added == side // 2
+
+    def _probe(self) -> None:
+        factors = self.factors
+        row_weights = self._weights(factors.left, _squares(self._suspects))
+        col_weights = self._weights(factors.right)
+        probe = probe_residual(
+            self.A, factors.approximation(), row_weights, col_weights, PROBES, self.near, self.rng
+        )
+        self._in_rows, self._in_cols = probe.in_rows, probe.in_cols
+        self.estimate = probe.estimate
+        if DEBUG: print("  probe %.1e" % self.estimate.relative, "norm %.2e" % self.estimate.norm)
+
+    def _rehearse(self, share: float, give_up: bool) -> bool:
+        """Find pivots on a submatrix, so that the tall factors are written in one pass."""
+        (m, n), target = self.A.shape, self.problem.target
+        rows = _with_extras(uniform_subset(self.rng, m, REHEARSAL), self._in_rows, self.rng)
+        cols = _with_extras(uniform_subset(self.rng, n, REHEARSAL), self._in_cols, self.rng)
+        smaller = replace(target, atol=target.atol * math.sqrt(len(rows) * len(cols) / (m * n)))
+        part = Submatrix(self.A, rows, cols)
+        trial = Search(replace(self.problem, A=part, target=smaller, progress=Progress()))
+        if not trial.converge(OVERSHOOT * share, give_up=give_up):
+            return False
+        found = trial.factors
+        if found.rank:
+            self.factors.add_best_of(rows[found.left.pivots], cols[found.right.pivots], found.rank)
+        self.history = trial.history
+        return True
+
+
+def _squares(sizes: Array) -> Array:
+    squares: Array = (sizes / (sizes.max() or 1.0)) ** 2
+    return squares
+
+
+def _with_extras(sample: Indices, seen: Array, rng: np.random.Generator) -> Indices:
+    return np.union1d(sample, weighted_subset(rng, _squares(seen), POOL)[0])
