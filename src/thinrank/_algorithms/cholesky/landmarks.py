@@ -12,10 +12,10 @@ from thinrank._dense.small import cholesky_upper
 from thinrank._types import Indices
 
 
-def given_pivots(factor: Factor, index: Indices) -> Pivots:
+def given_pivots(factor: Factor, index: Indices, least: float = 0.0) -> Pivots:
     """Return distinct candidates as pivots: in their order, unless they are nearly dependent.
 
-    If they are, they go largest first, and those that add nothing are left out.
+    If they are, they go largest first, and those that add nothing, or under `least`, are left out.
     """
     block, eps = factor.schur(index), epsilon(factor.A.dtype)
     diagonal, floors = np.abs(factor.diagonal[index]), factor.floors[index]
@@ -27,7 +27,7 @@ def given_pivots(factor: Factor, index: Indices) -> Pivots:
     clear = eps**0.5 * diagonal + floors + shift
     if upper is not None and (upper.diagonal().real ** 2 > clear).all():
         return Pivots(index, blas.adjoint(upper))
-    found = eliminate_by_size(block, floors + shift).among(index)
+    found = eliminate_by_size(block, floors + shift, least).among(index)
     if not len(found.index):
         factor.retire(index[[block.diagonal().real.argmax()]])
     return found
@@ -36,5 +36,8 @@ def given_pivots(factor: Factor, index: Indices) -> Pivots:
 def uniform_pivots(factor: Factor) -> Iterator[Pivots]:
     """Yield blocks of pivots drawn uniformly from the rows that are not yet reproduced."""
     while most := factor.wanted():
-        live = np.flatnonzero(factor.weights())
-        yield given_pivots(factor, factor.problem.rng.choice(live, min(most, len(live)), False))
+        weights = factor.weights()
+        least = epsilon(factor.A.dtype) ** 0.5 * float(weights.max())  # smaller ones must wait
+        live = np.flatnonzero(weights > least)
+        drawn = factor.problem.rng.choice(live, min(most, len(live)), replace=False)
+        yield given_pivots(factor, drawn, least)
