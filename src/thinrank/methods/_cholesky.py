@@ -10,15 +10,17 @@ import numpy as np
 from thinrank import _checks
 from thinrank._accuracy.problem import Outcome, Problem
 from thinrank._algorithms.cholesky.driver import Rule, partial_cholesky
+from thinrank._algorithms.cholesky.eigh import cholesky_eigh
 from thinrank._algorithms.cholesky.greedy import greedy_pivots
 from thinrank._algorithms.cholesky.landmarks import uniform_pivots
 from thinrank._algorithms.cholesky.rpcholesky import random_pivots
 from thinrank._algorithms.cholesky.srch import sketched_pivots
 from thinrank._results.cholesky import Cholesky
+from thinrank._results.eigh import Eigh
 from thinrank._types import Indices
-from thinrank.methods._base import Method
+from thinrank.methods._base import EighMethod, Method, resolve
 
-__all__ = ["SRCH", "GreedyCholesky", "RPCholesky", "UniformCholesky"]
+__all__ = ["SRCH", "CholeskyEigh", "GreedyCholesky", "RPCholesky", "UniformCholesky"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -147,7 +149,7 @@ class SRCH(CholeskyMethod):
         Further rows of the sketch.
     swaps : bool, default True
         Whether to run Algorithm 4. It may replace landmarks.
-    swap_bound : float, default 100
+    swap_bound : float, default 10
         Swap while that raises the determinant of the pivots' block by more than this factor,
         which is above 1. A small bound tightens the guarantee, but moves pivots to outliers.
     landmarks, extra_rank
@@ -166,7 +168,7 @@ class SRCH(CholeskyMethod):
     block_size: int = 20
     oversampling: int = 10
     swaps: bool = True
-    swap_bound: float = 100.0
+    swap_bound: float = 10.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -181,3 +183,48 @@ class SRCH(CholeskyMethod):
         )
         bound = self.swap_bound if self.swaps else None
         return Rule(self._name, blocks, tuple(self.landmarks), bound)
+
+
+@dataclass(frozen=True, kw_only=True)
+class CholeskyEigh(EighMethod):
+    """``"cholesky"``: the eigenpairs of a partial Cholesky factorization of a semidefinite matrix.
+
+    The eigenvalues never exceed A's own, and a correction raises them toward those.
+
+    Parameters
+    ----------
+    correction : {"none", "projection", "deep"}, default "none"
+        ``"projection"`` projects A on the range of the factor, which takes one product with the
+        whole matrix (Theorem 3 of Xiao's thesis). ``"deep"`` projects the factorization with the
+        extra pivots on the range of the one without them, and reads no more of A (Theorem 4).
+    extra_rank : int, optional
+        Pivots beyond the rank. By default as many again, and at least 16; for a tolerance, 16.
+    pivoting : str or method object, default "auto"
+        A method of `thinrank.cholesky`, with no `extra_rank` of its own.
+
+    Examples
+    --------
+    >>> import numpy as np, thinrank as tr
+    >>> K = tr.KernelMatrix(np.linspace(0, 1, 1000))
+    >>> method = tr.methods.CholeskyEigh(correction="projection")
+    >>> tr.eigh(K, 2, method=method, rng=0).w.round()
+    array([925.,  73.])
+    """
+
+    _name = "cholesky"
+    correction: str = "none"
+    extra_rank: int | None = None
+    pivoting: str | CholeskyMethod = "auto"
+
+    def __post_init__(self) -> None:
+        _checks.choice(self.correction, "correction", ("none", "projection", "deep"))
+        if self.extra_rank is not None:
+            _checks.count(self.extra_rank, "extra_rank")
+        if self._pivoting().extra_rank:
+            raise ValueError("pivoting must have no extra_rank; give it to CholeskyEigh instead")
+
+    def _pivoting(self) -> CholeskyMethod:
+        return resolve(self.pivoting, CholeskyMethod, "pivoting") or RPCholesky()
+
+    def _eigh(self, problem: Problem) -> Outcome[Eigh]:
+        return cholesky_eigh(problem, self._pivoting()._rule(), self.correction, self.extra_rank)

@@ -1,0 +1,96 @@
+"""scikit-learn's kernels as implicit matrices: compiled where the package has the same kernel."""
+
+import numbers
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from sklearn.gaussian_process import kernels as process
+from sklearn.metrics.pairwise import pairwise_kernels
+
+from thinrank import kernels
+from thinrank._matrices.convert import as_source
+from thinrank._matrices.function import FunctionMatrix
+from thinrank._matrices.kernel import KernelMatrix
+from thinrank._matrices.source import ALL, Source
+from thinrank._results.features import FeatureMap
+from thinrank._types import Array
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """A function of two sets of samples, with its built-in equivalent for dense ones, if any."""
+
+    block: Callable[[Any, Any], Array]
+    compiled: kernels._Kernel | None = None
+
+    def matrix(self, x: Any, y: Any) -> Source:
+        """Return the kernel matrix between two non-empty sets."""
+        if self.compiled and not (scipy.sparse.issparse(x) or scipy.sparse.issparse(y)):
+            return as_source(KernelMatrix(x, y, self.compiled))
+        dtype = np.float32 if x.dtype == y.dtype == np.float32 else np.float64
+        shape = x.shape[0], y.shape[0]
+        return as_source(FunctionMatrix(lambda i, j: self.block(x[i], y[j]), shape, dtype=dtype))
+
+    def features(self, feature_map: FeatureMap, x: Any, landmarks: Any) -> Array:
+        """Return the features of new samples."""
+        if not landmarks.shape[0]:
+            return np.zeros((x.shape[0], feature_map.width), feature_map.triangle.dtype)
+        cross = self.matrix(x, landmarks)
+        return feature_map.apply(
+            lambda rows: cross.block(rows, ALL), x.shape[0], threaded=cross.threadsafe
+        )
+
+    def times(self, x: Any, y: Any, coefficients: Array) -> Array:
+        """Return ``kernel(x, y) @ coefficients`` in bounded memory."""
+        if not y.shape[0]:
+            return np.zeros((x.shape[0], *coefficients.shape[1:]))
+        product = self.matrix(x, y).matmat(coefficients.reshape(len(coefficients), -1))
+        return product.reshape(-1, *coefficients.shape[1:])
+
+
+def pairwise(metric: Any, settings: dict[str, Any], dimension: int, n_jobs: Any = None) -> Kernel:
+    """Return the kernel that ``pairwise_kernels`` evaluates for this metric and these settings."""
+
+    def block(x: Any, y: Any) -> Array:
+        values: Array = pairwise_kernels(
+            x, y, metric=metric, filter_params=True, n_jobs=n_jobs, **settings
+        )
+        return values
+
+    gamma = 1 / dimension if settings.get("gamma") is None else settings["gamma"]
+    degree = settings.get("degree", 3)
+    if metric == "linear":
+        return Kernel(block, kernels.Linear())
+    if not (isinstance(gamma, numbers.Real) and 0 < float(gamma) < np.inf):
+        return Kernel(block)
+    if metric == "rbf":
+        return Kernel(block, kernels.Gaussian((2 * float(gamma)) ** -0.5))
+    if metric == "laplacian":
+        return Kernel(block, kernels.Laplacian(1 / float(gamma)))
+    if metric in ("poly", "polynomial") and degree >= 1 and degree == int(degree):
+        return Kernel(
+            block, kernels.Polynomial(int(degree), float(gamma), settings.get("coef0", 1))
+        )
+    return Kernel(block)
+
+
+def covariance(kernel: Any) -> tuple[float, Kernel]:
+    """Split a Gaussian process kernel, without its white noise, into a factor and a kernel."""
+    if isinstance(kernel, process.Sum | process.Product):
+        for one, other in ((kernel.k1, kernel.k2), (kernel.k2, kernel.k1)):
+            if type(kernel) is process.Sum and type(one) is process.WhiteKernel:
+                return covariance(other)
+            if type(kernel) is process.Product and _is_positive_constant(one):
+                amplitude, rest = covariance(other)
+                return amplitude * float(one.constant_value), rest
+    if type(kernel) in (process.RBF, process.Matern):
+        scale = np.squeeze(kernel.length_scale).tolist()
+        return 1.0, Kernel(kernel, kernels.Matern(scale, getattr(kernel, "nu", np.inf)))
+    return 1.0, Kernel(kernel)  # called with two arguments, it leaves out white noise
+
+
+def _is_positive_constant(kernel: Any) -> bool:
+    return type(kernel) is process.ConstantKernel and kernel.constant_value > 0
