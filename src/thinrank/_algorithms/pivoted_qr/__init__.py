@@ -1,0 +1,1 @@
+"""Pivoted QR after Xiao, "Spectrum-Revealing Randomized Matrix Factorization"."""

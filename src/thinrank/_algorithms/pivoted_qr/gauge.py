@@ -1,0 +1,84 @@
+"""The error of an orthogonal projection of A, as cheaply as its size allows."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from thinrank._accuracy.checked import PROBES
+from thinrank._accuracy.estimate import Estimate
+from thinrank._accuracy.problem import Problem
+from thinrank._accuracy.target import Target
+from thinrank._dense.norms import epsilon, norm, remainder
+from thinrank._dense.random import gaussian
+from thinrank._results.low_rank import LowRank
+from thinrank._types import Array, DType
+
+
+class Gauge:
+    """Measures a sequence of projections with at most one product with A."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._A, self._rng = problem.A, problem.rng
+        self._probes: tuple[Array, Array] | None = None
+
+    def measure(self, projection: LowRank, captured: float) -> Estimate:
+        """Return the error of a projection whose own norm is `captured`."""
+        whole, eps = self._A.norm(), epsilon(self._A.dtype)
+        if whole is not None:
+            error = remainder(whole, captured)
+            if error >= 100 * eps**0.5 * whole:  # the difference of squares keeps its digits
+                return Estimate(error, whole, "exact", math.hypot(error, 10 * eps**0.5 * whole))
+        n = self._A.shape[1]
+        if self._probes is None:
+            if n <= PROBES:
+                x = np.eye(n, dtype=self._A.dtype)
+            else:
+                x = gaussian(self._rng, (n, PROBES), self._A.dtype) * PROBES**-0.5
+            self._probes = x, self._A.matmat(x)
+        x, products = self._probes
+        residual = projection._times(x)
+        residual -= products
+        error = norm(residual)
+        whole = math.hypot(captured, error) if whole is None else whole
+        return Estimate(error, whole, "exact" if n <= PROBES else "checked")
+
+
+def after_dropping(estimate: Estimate, dropped: float) -> Estimate:
+    """Return the error once an orthogonal part of known norm is dropped from the projection."""
+    error, bound = math.hypot(estimate.error, dropped), math.hypot(estimate.bound, dropped)
+    return Estimate(error, estimate.norm, estimate.evidence, bound)
+
+
+def is_rounding(estimate: Estimate, dtype: DType, before: float = 0.0) -> bool:
+    """Tell whether an error, which was `before` one block ago, is past lowering by more steps."""
+    has_stalled = estimate.error > 0.98 * before
+    return estimate.error <= (400 if has_stalled else 16) * epsilon(dtype) * estimate.norm
+
+
+def rank_to_keep(target: Target, sizes: Array, estimate: Estimate, dtype: DType) -> int:
+    """Return how many of a projection's orthogonal parts, of these sizes, the target needs."""
+    spare = remainder(target.tolerance(estimate.norm), estimate.bound) * (1 - 1e-6)
+    if not spare and is_rounding(estimate, dtype):
+        spare = estimate.error
+    return target.rank_for(sizes, spare)
+
+
+def with_margin(problem: Problem) -> Problem:
+    """Leave room in the tolerance for the rounding in a form that is derived from Q R."""
+    whole = problem.A.norm() or 1.0
+    epsilons = problem.target.tolerance(whole) / whole / epsilon(problem.A.dtype)
+    factor = 0.995 if epsilons > 400 else 0.35 if epsilons > 50 else 1.0
+    return replace(problem, target=problem.target.tightened(factor))
+
+
+def bounded_by(estimate: Estimate, proven: float, dtype: DType) -> Estimate:
+    """Use a bound that holds in exact arithmetic, where it is the sharper one."""
+    if not survives_rounding(estimate, dtype):
+        return estimate
+    return replace(estimate, certified=min(estimate.bound, max(proven, estimate.error)))
+
+
+def survives_rounding(estimate: Estimate | None, dtype: DType) -> bool:
+    """Tell whether an error is large enough to hold for a derived form too."""
+    return estimate is not None and estimate.error > 100 * epsilon(dtype) * estimate.norm
