@@ -50,12 +50,22 @@ def complete_pivoting(
     per_real = np.repeat(row_weights, 2 if dtype.kind == "c" else 1).astype(real_dtype(dtype))
     where, history = np.empty((2, limit), np.intp), np.empty(limit + 1)
     k = _eliminate.eliminate(
-        block, lower, upper, per_real[:, None], col_weights, where, history, stop / scale, floor / scale
+        block,
+        lower,
+        upper,
+        per_real[:, None],
+        col_weights,
+        where,
+        history,
+        stop / scale,
+        floor / scale,
     )
     rows, cols = where[:, :k]
     top = upper[cols, :k]
     values = top.diagonal()
-    return Pivots(rows, cols, values * scale, lower[rows, :k], top / values, history[: k + 1] * scale)
+    return Pivots(
+        rows, cols, values * scale, lower[rows, :k], top / values, history[: k + 1] * scale
+    )
 
 
 def partial_pivoting(panel: Array) -> tuple[Indices, Array, Array]:

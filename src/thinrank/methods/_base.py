@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any, ClassVar
 
 from thinrank._accuracy.problem import Outcome, Problem
+from thinrank._results.eigh import Eigh
 from thinrank._results.low_rank import SVD, LowRank
 
 
@@ -39,7 +40,7 @@ class EighMethod(Method):
     """A method of `thinrank.eigh`."""
 
     @abstractmethod
-    def _eigh(self, problem: Problem) -> Outcome[LowRank]: ...
+    def _eigh(self, problem: Problem) -> Outcome[Eigh]: ...
 
 
 def _descendants(family: type[Any]) -> Iterator[type[Any]]:

@@ -15,7 +15,7 @@ from thinrank._core.threads import single_threaded_blas
 from thinrank._dense.norms import epsilon, rank_for, tail_norms
 from thinrank._results.low_rank import SVD
 
-SHARE = 0.12  # of the tolerance, for the residual of the cross approximation
+SHARE = 0.2  # of the tolerance, for the residual of the cross approximation
 
 
 def cross_svd(problem: Problem, *, may_decline: bool = False) -> Outcome[SVD] | None:
@@ -35,7 +35,12 @@ def cross_svd(problem: Problem, *, may_decline: bool = False) -> Outcome[SVD] | 
             rank = target.rank_for(spectrum.s, _allowance(tolerance, residual, evidence))
             wasteful = rank > 1.07 * rank_for(spectrum.s, tolerance) + 1.5
             can_improve = len(spectrum.s) < min(search.limit, 2 * rank + 16)
-            if not (tries_left and wasteful and can_improve and residual > 30 * epsilon(problem.A.dtype) * norm):
+            if not (
+                tries_left
+                and wasteful
+                and can_improve
+                and residual > 30 * epsilon(problem.A.dtype) * norm
+            ):
                 break
             spectrum.keep()
             search.estimate = Estimate(residual, norm, "sampled")

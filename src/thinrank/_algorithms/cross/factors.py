@@ -6,7 +6,7 @@ from thinrank._accuracy.neighbours import largest
 from thinrank._core.threads import parallel_map
 from thinrank._dense import blas
 from thinrank._dense.elimination import Pivots, complete_pivoting, partial_pivoting
-from thinrank._dense.norms import column_norms, row_norms
+from thinrank._dense.norms import column_norms, epsilon, row_norms
 from thinrank._dense.orthogonal import divide_rows
 from thinrank._dense.small import invert_triangular
 from thinrank._matrices.source import Source
@@ -58,6 +58,8 @@ class CrossFactors:
         self.A = A
         self.left, self.right = Factor(A.shape[0], A.dtype), Factor(A.shape[1], A.dtype)
         self.weights = np.empty(0, A.dtype)
+        #: Entries below this are read as zero.
+        self.negligible = 0.0
 
     @property
     def rank(self) -> int:
@@ -71,7 +73,16 @@ class CrossFactors:
     def residual(self, rows: Indices, cols: Indices) -> Array:
         """Read a block of A minus the approximation."""
         right = self.right.array[cols] * self.weights
-        return blas.matmul(self.left.array[rows], right.T, self.A.block(rows, cols), alpha=-1, beta=1)
+        return blas.matmul(
+            self.left.array[rows], right.T, self.A.block(rows, cols), alpha=-1, beta=1
+        )
+
+    def watch_for_underflow(self, sample: Array) -> None:
+        """Drop entries far below rounding level if a sample has any: subnormals slow BLAS 100×."""
+        sizes, eps = np.abs(sample), epsilon(sample.dtype)
+        level = float(sizes.max()) * eps**2
+        if np.any((sizes < level) & (sizes > 0)):
+            self.negligible = level
 
     def add_best_of(self, rows: Indices, cols: Indices, limit: int, floor: float = 0.0) -> None:
         """Add up to `limit` pivots, larger than `floor`, from a block of the residual."""
@@ -79,14 +90,19 @@ class CrossFactors:
 
     def add(self, rows: Indices, cols: Indices, pivots: Pivots) -> None:
         """Add pivots that were found in the residual's block at `rows` and `cols`."""
-        rows, cols, values, lower = rows[pivots.rows], cols[pivots.cols], pivots.values, pivots.lower
+        rows, cols, values, lower = (
+            rows[pivots.rows],
+            cols[pivots.cols],
+            pivots.values,
+            pivots.lower,
+        )
         if not len(rows):
             return
         right = self.right.array
         new_left = self.left.widen(len(rows))
         left = self.left.array[:, : self.rank]
         known = right[cols] * self.weights
-        sizes = _eliminate(self.A, cols, left, known, pivots.upper, values, new_left)
+        sizes = self._eliminate(self.A, cols, left, known, pivots.upper, values, new_left)
         for _ in range(4):
             if sizes.max() <= GROWTH:
                 break
@@ -96,7 +112,9 @@ class CrossFactors:
 
         new_right = self.right.widen(len(rows))
         right = self.right.array[:, : self.rank]
-        sizes = _eliminate(self.A.T, rows, right, left[rows] * self.weights, lower, values, new_right)
+        sizes = self._eliminate(
+            self.A.T, rows, right, left[rows] * self.weights, lower, values, new_right
+        )
         if sizes.max() > GROWTH or lower is not pivots.lower:
             scales = column_norms(new_right)
             scales[scales == 0] = 1
@@ -105,23 +123,31 @@ class CrossFactors:
         _record(self.right, cols, sizes)
         self.weights = np.append(self.weights, values)
 
+    def _eliminate(
+        self,
+        A: Source,
+        cols: Indices,
+        old: Array,
+        known: Array,
+        triangle: Array,
+        values: Array,
+        out: Array,
+    ) -> Array:
+        """Set out = (A[:, cols] − old knownᵀ) triangle⁻ᵀ / values, and return its row norms."""
+        # The triangle holds bounded multipliers, so its inverse is tame, and a product beats a solve.
+        transform = invert_triangular(triangle, lower=True).T / values
+        sizes = np.empty(len(out))
 
-def _eliminate(
-    A: Source, cols: Indices, old: Array, known: Array, triangle: Array, values: Array, out: Array
-) -> Array:
-    """Set out = (A[:, cols] − old knownᵀ) triangle⁻ᵀ / values, in cache; return its row norms."""
-    # The triangle holds bounded multipliers, so its inverse is tame, and a product beats a solve.
-    transform = invert_triangular(triangle, lower=True).T / values
-    sizes = np.empty(len(out))
+        def tile(rows: slice) -> None:
+            block = A.block(rows, cols, out[rows])
+            if self.negligible:
+                block *= np.abs(block) > self.negligible
+            if old.size:
+                blas.matmul(old[rows], known.T, block, alpha=-1, beta=1)
+            sizes[rows] = row_norms(blas.multiply_triangular(block, transform))
 
-    def tile(rows: slice) -> None:
-        block = A.block(rows, cols, out[rows])
-        if old.size:
-            blas.matmul(old[rows], known.T, block, alpha=-1, beta=1)
-        sizes[rows] = row_norms(blas.multiply_triangular(block, transform))
-
-    parallel_map(tile, A.row_tiles(len(cols)), threaded=A.threadsafe)
-    return sizes
+        parallel_map(tile, A.row_tiles(len(cols)), threaded=A.threadsafe)
+        return sizes
 
 
 def _repivot(panel: Array, candidates: Indices) -> tuple[Indices, Array]:

@@ -10,9 +10,6 @@ from thinrank._dense.small import dense_svd
 from thinrank._results.low_rank import SVD, signed_svd
 from thinrank._types import Array
 
-import os
-DEBUG = os.environ.get("DEBUG")
-
 
 class _Basis:
     """The QR factorization of a factor. Q stays implicit while one Cholesky pass is accurate."""
@@ -20,7 +17,6 @@ class _Basis:
     def __init__(self, factor: Factor) -> None:
         self._factor, a = factor, factor.array
         r, condition = gram_factor(blas.gram(a))
-        if DEBUG: print("  cond %.1e" % condition)
         eps = epsilon(a.dtype)
         self._implicit = r is not None and condition**2 * eps < 0.3 * eps**0.6
         if r is None or not self._implicit:

@@ -19,11 +19,8 @@ from thinrank._types import Array, Indices
 
 PROBES = 12  # rows, and columns, of each probe
 POOL = 288  # the side of the sample on which pivots are chosen; it fits the second-level cache
-OVERSHOOT = 0.3  # pivots fit their own sample better than the rest of the matrix
+OVERSHOOT = 0.4  # pivots fit their own sample better than the rest of the matrix
 REHEARSAL = 8192  # the side of the submatrix that supplies the first pivots of a much larger one
-import os
-PROBES = int(os.environ.get("PROBES", PROBES)); POOL = int(os.environ.get("POOL", POOL)); OVERSHOOT = float(os.environ.get("OVERSHOOT", OVERSHOOT))
-DEBUG = os.environ.get("DEBUG")
 
 
 class Search:
@@ -42,6 +39,7 @@ class Search:
         self._suspects = np.zeros(self.A.shape[0])
         np.maximum.at(self._in_rows, self.near.rows, np.abs(self.near.values))
         np.maximum.at(self._in_cols, self.near.cols, np.abs(self.near.values))
+        self._peaks = {self.factors.left: self._in_rows, self.factors.right: self._in_cols}
         # A cap on the result leaves room to recompress.
         target = problem.target
         self.limit = min(*self.A.shape, target.limit if target.guarded else 2 * target.limit + 16)
@@ -74,7 +72,9 @@ class Search:
                 return False
             if not exhausted or self.factors.rank >= self.limit or self.is_slow:
                 self._probe()
-                near_rounding = self.estimate.error < 300 * epsilon(self.A.dtype) * self.estimate.norm
+                near_rounding = (
+                    self.estimate.error < 300 * epsilon(self.A.dtype) * self.estimate.norm
+                )
                 failures += not added or (near_rounding and self.estimate.error > 0.7 * before)
                 if self.is_slow and self._is_done(0.4):
                     break  # more accuracy would cost more pivots than recompression can save
@@ -100,24 +100,33 @@ class Search:
         return estimate.error <= self.goal(share) or (full and math.isfinite(estimate.error))
 
     def _weights(self, factor: Factor, *evidence: Array) -> Array:
-        """Mix uniform weights, leverage and the residuals seen; a pivot has no residual left."""
-        scores = [np.ones(factor.length), factor.scores.copy(), *evidence]
+        """Mix uniform weights, leverage and the residuals seen; a pivot has no residual left.
+
+        Half of the uniform share goes to the rows large enough to matter at this tolerance. Under
+        a localized kernel those are few, and are then all taken.
+        """
+        size = np.maximum(self._peaks[factor], np.sqrt(factor.scores) * self.estimate.norm)
+        matters = _squares(np.minimum(size, 0.01 * self.goal(1.0)))
+        scores = [np.ones(factor.length), matters, factor.scores.copy(), *evidence]
         for score in scores:
             score[factor.pivots] = 0
-        return mixture(*scores)
+        return mixture(mixture(*scores[:2]), *scores[2:])
 
     def _pivot(self, share: float) -> tuple[int, bool]:
         """Take pivots from a sample of the residual; tell how many, and if it was too small."""
         factors, (m, n) = self.factors, self.A.shape
-        side = int(np.clip((m + n) // 10, 64, POOL))
+        side = int(np.clip(math.sqrt((m + n) * max(7, factors.rank / 6)), 48, POOL))
         height, width = max(side, side**2 // n), max(side, side**2 // m)
         row_weights = self._weights(factors.left, self._in_rows, self._suspects)
         rows, row_chance = weighted_subset(self.rng, row_weights, height)
-        cols, col_chance = weighted_subset(self.rng, self._weights(factors.right, self._in_cols), width)
+        cols, col_chance = weighted_subset(
+            self.rng, self._weights(factors.right, self._in_cols), width
+        )
         if not (len(rows) and len(cols) and factors.rank < self.limit):
             return 0, False
         block = factors.residual(rows, cols)
         if not factors.rank:
+            factors.watch_for_underflow(block)
             size = norm(row_norms(block / np.sqrt(col_chance)) / np.sqrt(row_chance))
             self.estimate = replace(self.estimate, norm=max(size, self.estimate.norm))
         # A sample stands for the matrix only while it is well above the number of pivots.
@@ -129,10 +138,9 @@ class Search:
         factors.add(rows, cols, pivots)
         self.history.extend(pivots.residuals[1:])
         added = len(pivots.rows)
-        if DEBUG: print("  pool", len(rows), len(cols), "added", added, "res %.1e -> %.1e" % tuple(pivots.residuals[[0,-1]] / self.estimate.norm), "growth %.0e %.0e" % (factors.left.scores.max()**.5, factors.right.scores.max()**.5))
         if added:
             self.estimate = replace(self.estimate, error=math.inf)
-        return added, added == side // 2
+        return added, added == room and factors.rank < self.limit
 
     def _probe(self) -> None:
         factors = self.factors
@@ -143,7 +151,6 @@ class Search:
         )
         self._in_rows, self._in_cols = probe.in_rows, probe.in_cols
         self.estimate = probe.estimate
-        if DEBUG: print("  probe %.1e" % self.estimate.relative, "norm %.2e" % self.estimate.norm)
 
     def _rehearse(self, share: float, give_up: bool) -> bool:
         """Find pivots on a submatrix, so that the tall factors are written in one pass."""
@@ -156,6 +163,7 @@ class Search:
         if not trial.converge(OVERSHOOT * share, give_up=give_up):
             return False
         found = trial.factors
+        self.factors.negligible = found.negligible
         if found.rank:
             self.factors.add_best_of(rows[found.left.pivots], cols[found.right.pivots], found.rank)
         self.history = trial.history
