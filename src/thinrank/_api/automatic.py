@@ -3,7 +3,9 @@
 from dataclasses import replace
 
 from thinrank._accuracy.problem import Outcome, Problem
+from thinrank._algorithms.cross.adaptive import cross_svd
 from thinrank._algorithms.exact import exact_eigh, exact_svd
+from thinrank._algorithms.refinement.oversampled import sampled_svd
 from thinrank._algorithms.sketching.adaptive import Growth, adaptive_eigh, adaptive_svd
 from thinrank._algorithms.sketching.leading import krylov_eigh, krylov_svd
 from thinrank._algorithms.sketching.symmetrized import symmetrized
@@ -42,7 +44,7 @@ def _is_small(problem: Problem) -> bool:
     m, n = A.shape
     if A.implicit and m * n <= 150 * (m + n):
         return True
-    if storage(A) == "streamed" and not A.implicit:
+    if storage(A) == "streamed" and not A.implicit and m * n * A.dtype.itemsize > 2**25:
         return False
     factors_are_as_large = min(m, n) <= 2.5 * target.fixed_rank * target.limit + 32
     return factors_are_as_large or m * n <= 2**16
@@ -50,4 +52,13 @@ def _is_small(problem: Problem) -> bool:
 
 def _from_entries(problem: Problem) -> Outcome[SVD] | None:
     """Work from some rows and columns where that pays, or return None."""
-    return None
+    A, target = problem.A, problem.target
+    if not A.has_entries or storage(A) == "sparse":
+        return None
+    if target.fixed_rank:
+        return None if problem.verify else sampled_svd(problem)
+    if A.implicit or not problem.verify:
+        return cross_svd(problem)
+    m, n = A.shape
+    is_worth_trying = storage(A) == "dense" and m * n >= 400 * (m + n)
+    return cross_svd(problem, may_decline=True) if is_worth_trying else None

@@ -8,6 +8,7 @@ import scipy.sparse
 
 from thinrank._checks import working_dtype
 from thinrank._dense.norms import norm
+from thinrank._dense.sparse_product import sparse_matmul
 from thinrank._matrices.source import Source, length
 from thinrank._types import Array, Indices, Selection
 
@@ -37,6 +38,10 @@ class SparseSource(Source):
         """The matrix in CSC form."""
         return self.matrix.tocsc()
 
+    @cached_property
+    def _transpose(self) -> Any:
+        return self.matrix.T
+
     def fill(self, rows: Selection, cols: Selection, out: Array) -> None:
         if length(rows) * self.shape[1] <= length(cols) * self.shape[0]:
             part = self.by_rows[rows][:, cols]
@@ -51,8 +56,8 @@ class SparseSource(Source):
 
     def matmat(self, x: Array) -> Array:
         self.count(self.matrix.nnz)
-        return np.asarray(self.matrix @ x)
+        return sparse_matmul(self.matrix, x)
 
     def tmatmat(self, x: Array) -> Array:
         self.count(self.matrix.nnz)
-        return np.asarray(self.matrix.T @ x)
+        return sparse_matmul(self._transpose, x)

@@ -1,11 +1,13 @@
 """How a matrix is stored, which decides what a pass over it costs."""
 
+import mmap
 from typing import Literal
 
 import numpy as np
 
 from thinrank._checks import total_memory
 from thinrank._core.threads import parallel_map, spans
+from thinrank._dense import blas
 from thinrank._dense.norms import epsilon
 from thinrank._matrices.array import ArraySource
 from thinrank._matrices.centered import Centered
@@ -16,6 +18,7 @@ from thinrank._types import Array, DType, Selection
 
 #: A product costs by the vector for "dense", "sparse" and "operator", and by the pass otherwise.
 Storage = Literal["dense", "sparse", "operator", "streamed"]
+_STRIP = 2**20  # entries
 
 
 def storage(A: Source) -> Storage:
@@ -23,10 +26,40 @@ def storage(A: Source) -> Storage:
     while isinstance(A, Transposed | Centered):
         A = A.base
     if isinstance(A, ArraySource):
-        return "dense" if A.array.size * A.dtype.itemsize < total_memory() / 2 else "streamed"
+        is_huge = A.array.size * A.dtype.itemsize > total_memory() / 2
+        return "streamed" if is_huge or _is_mapped(A.array) else "dense"
     if isinstance(A, SparseSource):
         return "sparse"
     return "operator" if isinstance(A, FactoredSource) or not A.has_entries else "streamed"
+
+
+def _is_mapped(array: object) -> bool:
+    while isinstance(array, np.ndarray):
+        array = array.base
+    return isinstance(array, mmap.mmap)
+
+
+def streams_by_rows(A: Source) -> bool:
+    """Tell whether passes are dear, and a strip of rows is cheap to read and small enough to hold."""
+    if storage(A) != "streamed" or A.shape[1] > _STRIP // 32:
+        return False
+    flipped = False
+    while isinstance(A, Transposed | Centered):
+        A, flipped = A.base, flipped != isinstance(A, Transposed)
+    if isinstance(A, ArraySource):
+        return flipped != (abs(A.array.strides[0]) >= abs(A.array.strides[1]))
+    return A.implicit
+
+
+def normal_product(A: Source, x: Array, scale: float) -> tuple[Array, Array]:
+    """Return A x and AᴴA x / scale², reading each strip of rows once for both."""
+    image = np.empty((A.shape[0], x.shape[1]), A.dtype, order="F")
+    normal = np.zeros_like(x)
+    for rows in spans(A.shape[0], _STRIP // A.shape[1]):
+        strip = A.rows(rows)
+        blas.matmul(strip, x, image[rows])
+        blas.matmul(strip.T, image[rows].conj() / scale, normal, alpha=1 / scale, beta=1)
+    return image, normal.conj()
 
 
 def product_rounding(A: Source) -> float:

@@ -35,7 +35,13 @@ def to_target(problem: Problem, build: Callable[[int], Spectral], name: str) -> 
     """Meet any target, given `build(k)`: an approximation aimed at rank k, of at least that rank."""
     if problem.target.fixed_rank:
         return Outcome(build(problem.target.limit)._leading(problem.target.limit), name)
-    result, before = doubled(problem, build, 0.5)
+    return cut_to_tolerance(problem, *doubled(problem, build, 0.5), name)
+
+
+def cut_to_tolerance(
+    problem: Problem, result: Spectral, before: Estimate, name: str
+) -> Outcome[Spectral]:
+    """Drop what the tolerance allows from a result whose error is known, and measure again."""
     rank, estimate = truncated_within(problem, before, result.s if isinstance(result, SVD) else result.w)
     result = result._leading(rank)
     fresh = problem.measure(result)

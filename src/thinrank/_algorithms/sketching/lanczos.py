@@ -24,7 +24,7 @@ from thinrank._dense.norms import column_norms, norm
 from thinrank._dense.orthogonal import thin_qr
 from thinrank._dense.random import gaussian
 from thinrank._matrices.source import Source
-from thinrank._matrices.storage import product_rounding, storage
+from thinrank._matrices.storage import normal_product, product_rounding, storage, streams_by_rows
 from thinrank._types import Array
 
 _RESOLUTION = 1e3  # the least ‖A − Ã‖² / ‖A‖², in roundings, that is told to within 1%
@@ -66,6 +66,10 @@ class Krylov:
             self.pending = new_directions(self.basis[:, : self.size], self.leak(), self.rng)
         new = slice(self.size, self.size + self.width)
         self.size, self.basis[:, new] = new.stop, self.pending
+        if self.images is not None and self.scale and streams_by_rows(self.A):
+            self.images[:, new], product = normal_product(self.A, self.pending, self.scale)
+            self._absorb(product)
+            return
         image = self.A.matmat(self.pending)
         self.scale = self.scale or norm(image) or 1.0
         if self.images is not None:
@@ -119,8 +123,11 @@ class Krylov:
         if not self.hermitian:
             image = self.A.rmatmat(image)
             image *= 1 / self.scale
-        self.residual, self.unfinished = image, None
-        self._record(project_out(self.basis[:, : self.size], image))
+        self._absorb(image)
+
+    def _absorb(self, product: Array) -> None:
+        self.residual, self.unfinished = product, None
+        self._record(project_out(self.basis[:, : self.size], product))
 
     def _record(self, columns: Array) -> None:
         new = slice(self.size - self.width, self.size)
