@@ -5,7 +5,6 @@ from dataclasses import replace
 from thinrank._accuracy.problem import Outcome, Problem
 from thinrank._algorithms.cross.adaptive import cross_svd
 from thinrank._algorithms.exact import exact_eigh, exact_svd
-from thinrank._algorithms.refinement.oversampled import sampled_svd
 from thinrank._algorithms.sketching.adaptive import Growth, adaptive_eigh, adaptive_svd
 from thinrank._algorithms.sketching.leading import krylov_eigh, krylov_svd
 from thinrank._algorithms.sketching.symmetrized import symmetrized
@@ -56,7 +55,7 @@ def _from_entries(problem: Problem) -> Outcome[SVD] | None:
     if not A.has_entries or storage(A) == "sparse":
         return None
     if target.fixed_rank:
-        return None if problem.verify else sampled_svd(problem)
+        return None
     if A.implicit or not problem.verify:
         return cross_svd(problem)
     m, n = A.shape

@@ -64,7 +64,10 @@ class StreamingSketch:
         generator = np.random.default_rng(self._seed)
         # The last columns on the right are the probes, which the approximation never sees.
         self._right = np.hstack(
-            [_test_matrix(generator, n, l, self._dtype), gaussian(generator, (n, PROBES), self._dtype)]
+            [
+                _test_matrix(generator, n, l, self._dtype),
+                gaussian(generator, (n, PROBES), self._dtype),
+            ]
         )
         self._left = _test_matrix(generator, m, 2 * l + 1, self._dtype)
         self._image = np.zeros((m, self._right.shape[1]), self._dtype)
@@ -104,7 +107,10 @@ class StreamingSketch:
             Where the block lies; by default the whole axis.
         """
         started = time.perf_counter()
-        (i, height), (j, width) = _located(rows, self.shape[0], "rows"), _located(cols, self.shape[1], "cols")
+        (i, height), (j, width) = (
+            _located(rows, self.shape[0], "rows"),
+            _located(cols, self.shape[1], "cols"),
+        )
         block = _checked_block(block, (height, width), self._dtype)
         times = sparse_matmul if scipy.sparse.issparse(block) else blas.matmul
         image, coimage = times(block, self._right[j]), times(block.T, self._left[i])

@@ -41,7 +41,7 @@ def _is_mapped(array: object) -> bool:
 
 def streams_by_rows(A: Source) -> bool:
     """Tell whether passes are dear, and a strip of rows is cheap to read and small enough to hold."""
-    if storage(A) != "streamed" or A.shape[1] > _STRIP // 32:
+    if storage(A) != "streamed" or A.shape[1] > _STRIP // 2:
         return False
     flipped = False
     while isinstance(A, Transposed | Centered):
@@ -55,7 +55,7 @@ def normal_product(A: Source, x: Array, scale: float) -> tuple[Array, Array]:
     """Return A x and AᴴA x / scale², reading each strip of rows once for both."""
     image = np.empty((A.shape[0], x.shape[1]), A.dtype, order="F")
     normal = np.zeros_like(x)
-    for rows in spans(A.shape[0], _STRIP // A.shape[1]):
+    for rows in spans(A.shape[0], max(_STRIP // A.shape[1], 32)):
         strip = A.rows(rows)
         blas.matmul(strip, x, image[rows])
         blas.matmul(strip.T, image[rows].conj() / scale, normal, alpha=1 / scale, beta=1)

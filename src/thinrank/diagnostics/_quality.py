@@ -13,10 +13,17 @@ from thinrank._matrices.convert import as_source
 from thinrank._results.low_rank import LowRank
 from thinrank._types import Array, MatrixLike
 
-__all__ = ["growth_factors", "kernel_approximation", "low_rank_approximation", "spectrum_preserving"]
+__all__ = [
+    "growth_factors",
+    "kernel_approximation",
+    "low_rank_approximation",
+    "spectrum_preserving",
+]
 
 
-def low_rank_approximation(A: MatrixLike, approximation: MatrixLike, rank: int | None = None) -> float:
+def low_rank_approximation(
+    A: MatrixLike, approximation: MatrixLike, rank: int | None = None
+) -> float:
     """Return γ = ‖A − Ã‖₂ / σₖ₊₁(A), of Definition 1.1.
 
     It forms both matrices and takes their singular values, so it suits small ones. Singular values
@@ -68,7 +75,9 @@ def spectrum_preserving(A: MatrixLike, approximation: MatrixLike, rank: int | No
     return float((s[:k] / _values(approximate, s[0])[:k]).max()) if k else 1.0
 
 
-def kernel_approximation(A: MatrixLike, approximation: MatrixLike, rank: int | None = None) -> float:
+def kernel_approximation(
+    A: MatrixLike, approximation: MatrixLike, rank: int | None = None
+) -> float:
     """Return γ = max σⱼ(A − Ã) / σₖ₊ⱼ(A) over j ≤ min(m, n) − k, of Definition 1.3.
 
     Parameters

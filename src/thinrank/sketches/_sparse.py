@@ -118,7 +118,9 @@ class Selection(Sketch):
         return self._indices.copy()
 
     def _columns(self, part: slice) -> Array:
-        columns: Array = (self._indices[:, None] == np.arange(part.start, part.stop)) * self._row_norm
+        columns: Array = (
+            self._indices[:, None] == np.arange(part.start, part.stop)
+        ) * self._row_norm
         return columns
 
     def _times_dense(self, a: Array, dtype: DType) -> Array:

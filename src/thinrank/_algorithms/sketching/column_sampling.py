@@ -23,7 +23,9 @@ def column_sampling_svd(problem: Problem, samples: int | None, by_norm: bool) ->
 
     def build(rank: int) -> SVD:
         draws = samples if samples and target.fixed_rank else max(samples or 0, 4 * rank + 10)
-        cols, counts = np.unique(problem.rng.choice(len(chances), draws, p=chances), return_counts=True)
+        cols, counts = np.unique(
+            problem.rng.choice(len(chances), draws, p=chances), return_counts=True
+        )
         weights = np.sqrt(counts / (draws * chances[cols]))
         if rank == min(A.shape):  # no sample could do, so take every column
             cols, weights = np.arange(len(chances)), np.ones(len(chances))

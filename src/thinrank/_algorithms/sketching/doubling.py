@@ -17,7 +17,9 @@ Built = TypeVar("Built", bound=LowRank)
 _FIRST_RANK = 16
 
 
-def doubled(problem: Problem, build: Callable[[int], Built], share: float) -> tuple[Built, Estimate]:
+def doubled(
+    problem: Problem, build: Callable[[int], Built], share: float
+) -> tuple[Built, Estimate]:
     """Double the rank until the error is within a share of the tolerance, or cannot fall."""
     target, rank, previous = problem.target, min(_FIRST_RANK, problem.target.limit), math.inf
     while True:
@@ -42,7 +44,9 @@ def cut_to_tolerance(
     problem: Problem, result: Spectral, before: Estimate, name: str
 ) -> Outcome[Spectral]:
     """Drop what the tolerance allows from a result whose error is known, and measure again."""
-    rank, estimate = truncated_within(problem, before, result.s if isinstance(result, SVD) else result.w)
+    rank, estimate = truncated_within(
+        problem, before, result.s if isinstance(result, SVD) else result.w
+    )
     result = result._leading(rank)
     fresh = problem.measure(result)
     return Outcome(result, name, replace(fresh, certified=min(fresh.bound, estimate.bound)))

@@ -89,7 +89,12 @@ def doubly_sketched(
 
 
 def factored(
-    problem: Problem, build: Callable[[int], LowRank], name: str, *, truncate: bool, width: int | None
+    problem: Problem,
+    build: Callable[[int], LowRank],
+    name: str,
+    *,
+    truncate: bool,
+    width: int | None,
 ) -> Outcome[LowRank]:
     """Meet the target, given `build(k)`, the approximation from sketches sized for rank k.
 

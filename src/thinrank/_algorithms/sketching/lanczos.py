@@ -200,7 +200,10 @@ def _has_settled(
     if gains and max(gains[-2:]) < 1e-5 * min(missed, captured) and steps >= 4:
         return True
     if hermitian:  # with values of both signs, progress comes on every second step
-        gains, steps = [sum(gains[i - 2 : i]) for i in range(len(gains), 1, -2)][::-1], steps // 2 + 1
+        gains, steps = (
+            [sum(gains[i - 2 : i]) for i in range(len(gains), 1, -2)][::-1],
+            steps // 2 + 1,
+        )
     return steps >= 5 and promise_kept(gains, captured, missed)
 
 

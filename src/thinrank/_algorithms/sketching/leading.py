@@ -11,7 +11,7 @@ from thinrank._dense import blas
 from thinrank._dense.norms import norm, real_dtype, remainder
 from thinrank._dense.orthogonal import tall_svd, thin_qr
 from thinrank._matrices.source import Source
-from thinrank._matrices.storage import SinglePrecision, product_rounding, storage
+from thinrank._matrices.storage import SinglePrecision, product_rounding, storage, streams_by_rows
 from thinrank._results.eigh import Eigh, signed_eigh
 from thinrank._results.low_rank import SVD, signed_svd
 from thinrank._types import Array
@@ -29,7 +29,9 @@ def subtracted_error(A: Source, values: Array, rounding: float) -> Estimate | No
     """Return the error √(‖A‖² − ‖Ã‖²) of a projection Ã, if four of its digits survive."""
     whole = A.norm()
     error = remainder(whole or 0.0, norm(values))
-    return Estimate(error, whole, "exact") if whole and error > 100 * rounding**0.5 * whole else None
+    return (
+        Estimate(error, whole, "exact") if whole and error > 100 * rounding**0.5 * whole else None
+    )
 
 
 def krylov_svd(
@@ -38,6 +40,8 @@ def krylov_svd(
     """Return the leading triplets; if `fast`, passes over a dense matrix are in single precision."""
     A, rank = problem.A, problem.target.limit
     flipped = A.shape[0] < A.shape[1]
+    if streams_by_rows(A) != streams_by_rows(A.T):  # halving the passes matters more
+        flipped = streams_by_rows(A.T)
     tall = A.T if flipped else A
     ritz, rounding = _lanczos(problem, tall, width, accuracy, fast, hermitian=False)
     if ritz is None:

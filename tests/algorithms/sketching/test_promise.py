@@ -1,0 +1,114 @@
+"""The 1% promise on hard spectra, accuracy per value, and how often checked bounds hold."""
+
+import numpy as np
+import pytest
+import scipy.io
+import scipy.sparse
+from scipy.sparse.linalg import aslinearoperator, svds
+
+import thinrank as tr
+from support import data_file, random_matrix, relative_error, with_spectrum
+from thinrank._algorithms.sketching.subspace import subspace_iteration
+from thinrank._matrices.convert import as_source
+
+J = np.arange(1.0, 1001)
+SPECTRA = {
+    "harmonic": 1 / J,
+    "nearly flat": J**-0.1,
+    "steep": J**-4,
+    "geometric": 0.9**J,
+    "linear": 1 - J / 1001,
+    "repeated": np.where(J <= 50, 1, 0.3 * J**-0.5),
+    "two levels": np.where(J <= 50, 1, 0.7),
+    "cluster": np.where(J <= 100, 1.1 - J / 1000, 0.1 * 0.97 ** (J - 100)),
+    "stairs": 0.5 ** (J // 40),
+    "spikes": np.where(J <= 5, 1.2, 1 - J / 5000),
+    "noise floor": np.where(J <= 10, 1, 1e-9 * (1 - J / 1200)),
+}
+
+
+def assert_within_one_percent(a, s, f):
+    best = np.linalg.norm(s[f.rank :]) / np.linalg.norm(s)
+    assert relative_error(a, f) <= 1.01 * best
+    assert np.linalg.norm(f.left) ** 2 >= 0.99 * np.sum(s[: f.rank] ** 2)
+
+
+@pytest.mark.parametrize("name", SPECTRA)
+@pytest.mark.parametrize("rank", [3, 20, 60])
+def test_a_rank_alone_is_within_one_percent(name, rank):
+    # The start is Gaussian, so a diagonal matrix is as hard as any with its spectrum.
+    s = SPECTRA[name]
+    A = scipy.sparse.diags_array(s * np.random.default_rng(0).choice([-1, 1], len(s)))
+    a = A.toarray()
+    for function, wrap in (
+        (tr.svd, lambda x: x),
+        (tr.svd, aslinearoperator),
+        (tr.eigh, lambda x: x),
+    ):
+        assert_within_one_percent(a, s, function(wrap(A), rank, rng=rank))
+
+
+@pytest.mark.parametrize("name", ["harmonic", "steep", "repeated"])
+@pytest.mark.parametrize("dtype", [float, complex])
+def test_single_precision_passes_keep_the_promise(name, dtype):
+    s = 1e100 * SPECTRA[name][:200]
+    a = with_spectrum(1030, 1050, s, dtype)
+    f = tr.svd(a, 60, rng=0)
+    assert_within_one_percent(a, s, f)
+    assert np.abs(f.Vh @ f.Vh.conj().T - np.eye(60)).max() < 1e-13
+    if f.report.evidence == "exact":
+        assert f.report.error == pytest.approx(relative_error(a, f), rel=1e-4)
+
+
+def test_gemat11():
+    A = scipy.io.mmread(data_file("mtx/gemat11.mtx")).tocsr()
+    U, s, Vh = tr.svd(A, 100, rng=0)
+    whole, best = A.power(2).sum(), np.sum(svds(A, 100, solver="propack", rng=0)[1] ** 2)
+    missed = whole - 2 * np.sum(U * s * (A @ Vh.T)) + np.sum(s**2)
+    assert missed <= 1.01**2 * (whole - best)
+
+
+@pytest.mark.parametrize("name", ["harmonic", "linear", "steep", "repeated"])
+@pytest.mark.parametrize("block_size", [None, 1])
+def test_krylov_gives_each_value_to_the_accuracy_asked(name, block_size):
+    s = SPECTRA[name][:400]
+    A, method = scipy.sparse.diags_array(s), tr.methods.Krylov(block_size, accuracy=1e-7)
+    assert tr.svd(A, 12, method=method, rng=0).s == pytest.approx(s[:12], rel=1e-7, abs=0)
+    assert tr.eigh(-A, 12, method=method, rng=0).w == pytest.approx(-s[:12], rel=1e-7, abs=0)
+
+
+@pytest.mark.parametrize("iterations", [0, 2])
+def test_subspace_iteration_is_the_textbook_projection(iterations):
+    a = with_spectrum(90, 70, 1 / J[:70], complex)
+    start = random_matrix(70, 8, complex)
+    q = np.linalg.qr(np.linalg.matrix_power(a @ a.conj().T, iterations) @ a @ start)[0]
+    u, s, vh = subspace_iteration(
+        as_source(a),
+        8,
+        np.random.default_rng(0),
+        oversampling=0,
+        passes=2 * iterations + 2,
+        start=start,
+    )
+    assert np.allclose(u * s @ vh, q @ q.conj().T @ a)
+
+
+def test_the_checked_bound_fails_no_more_often_than_stated():
+    # A residual of rank one is the worst case; there the estimate is a scaled χ² variable.
+    a = with_spectrum(60, 50, [1, 1e-9])  # of norm 1
+    A = aslinearoperator(a)
+    results = [tr.svd(A, 1, method="subspace", rng=seed) for seed in range(400)]
+    ratios = np.array([relative_error(a, f) / (f.report.error * f.report.norm) for f in results])
+    assert {f.report.evidence for f in results} == {"checked"}
+    assert ratios.max() < 2
+    assert np.mean(ratios > 1.25) < 0.1  # P(χ²₃₂ < 32 / 1.25²) is 0.058
+
+
+def test_a_tolerance_is_met_for_every_seed():
+    a = with_spectrum(90, 80, 0.6 ** J[:80])
+    for seed in range(100):
+        rtol = 10.0 ** -np.random.default_rng(seed).uniform(1, 13)
+        assert (
+            relative_error(a, tr.svd(aslinearoperator(a), rtol=rtol, method="subspace", rng=seed))
+            <= rtol
+        )
