@@ -20,6 +20,7 @@ from thinrank._results.skeleton import CUR, Interpolative
 from thinrank._types import Array, Indices
 
 _AIM = 1 / (8 * SAFETY)  # of the tolerance: one cross is only a part of the residual
+_ROUNDING = 8  # in units of epsilon: a cross this small beside the sum is noise
 _ATTEMPTS = 8  # random rows and columns that must all vanish before the residual counts as zero
 
 
@@ -81,7 +82,7 @@ def aca(problem: Problem, confirmations: int) -> Crosses:
         left.append(i, column)
         right.append(j, row)
         column[i] = 0
-        aim = max(_AIM * target.tolerance(size), epsilon(A.dtype) * size)
+        aim = max(_AIM * target.tolerance(size), _ROUNDING * epsilon(A.dtype) * size)
         passes = passes + 1 if latest <= aim and not target.fixed_rank else 0
         problem.progress.step(len(left.pivots), latest / (size or 1))
         # Had the crosses stopped shrinking, those still to come would add up to this.

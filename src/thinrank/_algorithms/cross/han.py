@@ -90,12 +90,12 @@ class Iteration:
         """Step until a stopping rule holds; return the skeleton along the axis that it ends on."""
         passes = idle = 0
         highest = len(self.rows.rows)
-        floor = _ROUNDING * epsilon(self.problem.A.dtype)
         while not self.is_spent and idle < _PATIENCE:
             panel, error = self._sample()
+            floor = epsilon(panel.dtype) * (_ROUNDING + math.sqrt(panel.shape[1]))
             is_small = error * self._norm <= max(goal.tolerance(self._norm), floor * self._norm)
             passes = passes + 1 if is_small and not goal.fixed_rank else 0
-            if passes >= self.scheme.confirmations or not self._pivot(panel, goal):
+            if passes >= self.scheme.confirmations or not self._pivot(panel, goal, is_small):
                 break
             idle = 0 if len(self.rows.rows) > highest else idle + 1
             highest = max(highest, len(self.rows.rows))
@@ -129,12 +129,16 @@ class Iteration:
         problem.target.refuse_if_hopeless(len(self.rows.rows), error * self._norm, self._norm)
         return panel, error
 
-    def _pivot(self, panel: Array, goal: Target) -> bool:
+    def _pivot(self, panel: Array, goal: Target, is_small: bool) -> bool:
         """Renew the rows and then the columns; return False if the rows have settled."""
         name, before = self.scheme.name, self.rows.rows
         if name == "han-u":
-            sample = panel[:, len(self.cols.rows) :]
-            self.rows = subset_update(self.rows, sample, goal.limit, self._cut(sample, goal))
+            # The rows may already explain the whole sample, and yet not the column skeleton.
+            for part in (panel[:, len(self.cols.rows) :], panel):
+                cut = self._cut(part, goal, len(before))
+                self.rows = subset_update(self.rows, part, goal.limit, cut)
+                if is_small or len(self.rows.rows) > len(before):
+                    break
         else:
             # Elimination in the old order would find the old pivots, and HAN-A lives on new ones.
             self.rows = skinny_rrqr(panel[:, ::-1], goal.limit, self._cut(panel, goal))
@@ -147,12 +151,17 @@ class Iteration:
             self.cols = subset_update(self.cols, across, None, cut)
         return name == "han-u" or bool(len(added)) or not len(before)
 
-    def _cut(self, panel: Array, goal: Target) -> float | None:
-        """Return the error allowed on the dominant rows of a panel, from that allowed on all A."""
+    def _cut(self, panel: Array, goal: Target, terms: int = 0) -> float | None:
+        """Return the error allowed on the dominant rows of a panel, from that allowed on all A.
+
+        A Schur complement whose entries are sums of `terms` products has that much more noise.
+        """
         if goal.fixed_rank:
             return None
         per_entry = goal.tolerance(self._norm) / math.sqrt(math.prod(self.problem.A.shape))
-        noise = epsilon(panel.dtype) * float(np.abs(panel).max(initial=0)) / 2
+        noise = (
+            epsilon(panel.dtype) * float(np.abs(panel).max(initial=0)) * math.sqrt(1 + terms) / 2
+        )
         return max(per_entry / 2, noise) * math.sqrt(min(panel.shape))
 
 

@@ -47,6 +47,8 @@ def nystrom_cur(problem: Problem, name: str, cross: Callable[[Problem, int], CUR
         estimate = problem.measure(result)
         history.append(estimate.relative)
         problem.progress.step(samples, estimate.relative)
+        if not estimate.norm and not target.fixed_rank:
+            return Outcome(cross(problem, 0), name, estimate)
         if target.met(estimate.bound, estimate.norm) or samples == target.limit:
             break
         core = problem.A.block(result.rows, result.cols)

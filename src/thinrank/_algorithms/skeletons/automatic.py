@@ -1,40 +1,47 @@
-"""Skeletons from the factors of a more accurate SVD."""
-
-from collections.abc import Callable
-from dataclasses import replace
+"""The choice behind ``method="auto"`` for skeletons: pivot on A itself, or on an SVD's factors."""
 
 from thinrank._accuracy.problem import Outcome, Problem
-from thinrank._algorithms.skeletons.build import along, column_interpolative, projected_cur
-from thinrank._dense.norms import norm
-from thinrank._dense.rrqr import strong_rrqr
-from thinrank._dense.skinny import skinny_rrqr
-from thinrank._results.low_rank import SVD
+from thinrank._algorithms.pivoted_qr.drivers import fast_srqr
+from thinrank._algorithms.pivoted_qr.skeleton import pivoted_cur, pivoted_interpolative
+from thinrank._algorithms.skeletons.build import along
+from thinrank._algorithms.skeletons.from_factors import (
+    Factorize,
+    columns_from,
+    cur_from,
+    from_factors,
+)
+from thinrank._matrices.factored import FactoredSource
 from thinrank._results.skeleton import CUR, Interpolative
-from thinrank._types import Indices
 
-Factorize = Callable[[Problem], Outcome[SVD]]
-
-
-def _columns(problem: Problem, factorize: Factorize) -> Indices:
-    target = problem.target
-    svd = factorize(replace(problem, target=target.tightened(0.1))).result
-    tolerance = None if target.fixed_rank else target.tolerance(norm(svd.s)) / 8
-    return strong_rrqr(svd.s[:, None] * svd.Vh, target.limit, tolerance).cols
+_SMALL = 2**16  # entries of a matrix that is simply formed
+_LOOSE = 1e-3  # a relative tolerance at which the spectrum may well be falling slowly
 
 
-def automatic_cur(problem: Problem, factorize: Factorize) -> Outcome[CUR]:
-    """Choose columns from the factors, and rows from the columns."""
-    cols = _columns(problem, factorize)
-    rows = skinny_rrqr(problem.A.columns(cols)).rows
-    return Outcome(projected_cur(problem.A, rows, cols), "skeleton")
+def automatic_cur(problem: Problem, svd: Factorize) -> Outcome[CUR]:
+    """Choose rows and columns of any input, given the automatic SVD."""
+    if _pivots_directly(problem):
+        return pivoted_cur(problem, fast_srqr)
+    return from_factors(problem, svd, cur_from)
 
 
-def automatic_interpolative(
-    problem: Problem, axis: str, factorize: Factorize
-) -> Outcome[Interpolative]:
-    """Choose columns from the factors."""
-    return along(
-        axis,
-        problem,
-        lambda p: Outcome(column_interpolative(p.A, _columns(p, factorize)), "skeleton"),
-    )
+def automatic_interpolative(problem: Problem, axis: str, svd: Factorize) -> Outcome[Interpolative]:
+    """Choose a skeleton of any input, given the automatic SVD."""
+    if _pivots_directly(problem):
+        return pivoted_interpolative(problem, axis, fast_srqr)
+    return along(axis, problem, lambda posed: from_factors(posed, svd, columns_from))
+
+
+def _pivots_directly(problem: Problem) -> bool:
+    """Tell whether pivoted QR of the whole matrix is the better way.
+
+    Where the spectrum falls slowly, a more accurate SVD has a far higher rank. Pivoted QR needs
+    none, and knows its error exactly, so it spends no rank on a margin of safety either.
+    """
+    A, target = problem.A, problem.target
+    if A.shape[0] * A.shape[1] <= _SMALL:
+        return True
+    if A.implicit or not problem.verify or isinstance(A, FactoredSource):
+        return False
+    if target.fixed_rank or target.rtol >= _LOOSE:
+        return True
+    return target.atol > 0 and target.atol >= _LOOSE * (A.norm() or float("inf"))

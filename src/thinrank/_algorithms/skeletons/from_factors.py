@@ -21,13 +21,14 @@ from thinrank._core.threads import parallel_map
 from thinrank._dense import blas
 from thinrank._dense.norms import norm
 from thinrank._matrices.source import Source
-from thinrank._results.low_rank import SVD
+from thinrank._results.low_rank import SVD, LowRank
 from thinrank._results.skeleton import CUR, Interpolative
 from thinrank._types import Array
 
 Factorize = Callable[[Problem], Outcome[SVD]]
-#: From the problem, the factors, their error, and the error allowed within them.
-Build = Callable[[Problem, SVD, float, float | None], Form]
+#: From the problem, the factors, their error and the error allowed within them, to a result and
+#: the error that it has within them.
+Build = Callable[[Problem, SVD, float, float | None], tuple[Form, float]]
 
 _SVD_SHARE = 0.1  # of the tolerance; interpolation magnifies the SVD's error two or three times
 _CHOICE_SHARE = 0.7 / SAFETY
@@ -44,8 +45,8 @@ def from_factors(problem: Problem, factorize: Factorize, build: Build[Form]) -> 
     while True:
         tolerance = target.tolerance(known.norm)
         allowed = None if target.fixed_rank else max(share * tolerance, floor * known.norm / 8)
-        result = build(problem, svd, known.error, allowed)
-        estimate = problem.measure(result)
+        result, within = build(problem, svd, known.error, allowed)
+        estimate = _measured(problem, result, math.hypot(within, known.error), known)
         history.append(estimate.relative)
         problem.progress.step(result.rank, estimate.relative)
         is_final = result.rank >= target.limit or len(history) == _ATTEMPTS
@@ -78,6 +79,14 @@ def _factors(problem: Problem, factorize: Factorize, target: Target) -> tuple[SV
     return outcome.result, outcome.estimate or problem.measure(outcome.result)
 
 
+def _measured(problem: Problem, result: LowRank, expected: float, known: Estimate) -> Estimate:
+    """Measure a result. Samples may miss the error that the factors already show, or their norm."""
+    estimate = problem.measure(result)
+    if estimate.evidence != "sampled":
+        return estimate
+    return Estimate(max(estimate.error, expected), known.norm, "sampled")
+
+
 def _stand_in(problem: Problem, svd: SVD) -> SVD | None:
     """Return what to fit coefficients to: None for A itself, if one more pass is affordable."""
     A = problem.A
@@ -92,16 +101,18 @@ def _needs_fitting(problem: Problem, svd: SVD, unknown: float, rank: int, error:
 
 def columns_from(
     problem: Problem, svd: SVD, unknown: float, allowed: float | None
-) -> Interpolative:
+) -> tuple[Interpolative, float]:
     """Return a column skeleton whose error within the factors is at most `allowed`."""
     cols, z, error = column_skeleton(svd.s, svd.Vh, problem.target.limit, allowed, problem.rng)
     if _needs_fitting(problem, svd, unknown, len(cols), error):
         del z
-        return column_interpolative(problem.A, cols, None, _stand_in(problem, svd))
-    return column_interpolative(problem.A, cols, z)
+        return column_interpolative(problem.A, cols, None, _stand_in(problem, svd)), error
+    return column_interpolative(problem.A, cols, z), error
 
 
-def cur_from(problem: Problem, svd: SVD, unknown: float, allowed: float | None) -> CUR:
+def cur_from(
+    problem: Problem, svd: SVD, unknown: float, allowed: float | None
+) -> tuple[CUR, float]:
     """Return the CUR whose nucleus is the best one for the factors.
 
     With S Vh[:, cols] = Q₁ T₁ and (U[rows] S)ᵀ = Q₂ T₂, that nucleus is T₁⁻¹ M T₂⁻ᵀ for
@@ -111,8 +122,9 @@ def cur_from(problem: Problem, svd: SVD, unknown: float, allowed: float | None) 
     rankings = [Ranking(svd.s, factor, problem.rng) for factor in (svd.Vh, svd.U.T)]
     k = least_rank(np.hypot(*(r.errors for r in rankings)), problem.target.limit, allowed)
     across, down = (ranking.choose(k) for ranking in rankings)
-    if _needs_fitting(problem, svd, unknown, k, math.hypot(across.error, down.error)):
-        return projected_cur(A, down.cols, across.cols, _stand_in(problem, svd))
+    error = math.hypot(across.error, down.error)
+    if _needs_fitting(problem, svd, unknown, k, error):
+        return projected_cur(A, down.cols, across.cols, _stand_in(problem, svd)), error
     p, q = len(across.triangle), len(down.triangle)
     middle = np.zeros((k, k), A.dtype, order="F")
     middle[:p, :q] = blas.adjoint_matmul(across.q, svd.s[:, None] * down.q.conj())
@@ -120,7 +132,7 @@ def cur_from(problem: Problem, svd: SVD, unknown: float, allowed: float | None) 
     right = _normalized_columns(A.T, down).T
     blas.divide_triangular(middle[:p, :q], down.triangle.T, lower=True)
     blas.divide_triangular(middle[:p, :q].T, across.triangle.T, lower=True)
-    return cur_result(A, down.cols, across.cols, middle, left, right)
+    return cur_result(A, down.cols, across.cols, middle, left, right), error
 
 
 def _normalized_columns(A: Source, choice: Choice) -> Array:

@@ -63,7 +63,8 @@ class Ranking:
 
     def choose(self, k: int) -> Choice:
         """Return k columns, after the swaps of a strong rank-revealing QR on the candidates."""
-        cols = strengthened(self._triangle.copy(), self._order.copy(), k).cols
+        places = strengthened(self._triangle.copy(), np.arange(len(self._order)), k).cols
+        cols = self._order[places]
         q, triangle = householder_qr(self._columns(cols))
         pivots = np.abs(triangle.diagonal())
         solid = int(np.cumprod(pivots > epsilon(q.dtype) * pivots.max(initial=0)).sum())
