@@ -1,17 +1,39 @@
 """The start and the end of every public call."""
 
+import functools
+import inspect
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
+from importlib import import_module
+from typing import ParamSpec, TypeVar, cast
 
 from thinrank import _checks
 from thinrank._accuracy.estimate import Estimate
 from thinrank._accuracy.problem import Form, Outcome, Problem, Progress
 from thinrank._accuracy.target import Target
-from thinrank._matrices.convert import as_source
+from thinrank._matrices.convert import as_source, is_chunked
 from thinrank._results.report import AccuracyWarning, Report
 from thinrank._types import MatrixLike, Seed
+
+Arguments = ParamSpec("Arguments")
+Value = TypeVar("Value")
+
+
+def distributable(function: Callable[Arguments, Value]) -> Callable[Arguments, Value]:
+    """Hand a public function's calls on Dask input to `_api.distributed`."""
+
+    @functools.wraps(function)
+    def routed(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Value:
+        if not is_chunked(args[0] if args else kwargs.get("A")):
+            return function(*args, **kwargs)
+        call = inspect.signature(function).bind(*args, **kwargs)
+        call.apply_defaults()
+        serve = import_module("thinrank._api.distributed").serve
+        return cast(Value, serve(function.__name__, **call.arguments))
+
+    return routed
 
 
 @contextmanager
@@ -66,6 +88,14 @@ def finished(problem: Problem, outcome: Outcome[Form]) -> Form:
             f"the tolerance {wanted:.1e} was not met with certainty: the relative error is about "
             f"{report.error:.1e} at rank {result.rank}; loosen the tolerance, or {remedy}",
             AccuracyWarning,
-            stacklevel=3,
+            stacklevel=_caller_level(),
         )
     return result._with_report(report)
+
+
+def _caller_level() -> int:
+    """Return the `stacklevel` of the nearest frame outside the public functions."""
+    frame, level = inspect.currentframe(), 0
+    while frame and frame.f_globals.get("__name__", "").startswith("thinrank._api."):
+        frame, level = frame.f_back, level + 1
+    return level

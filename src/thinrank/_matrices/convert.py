@@ -3,6 +3,7 @@
 import scipy.sparse
 
 from thinrank._checks import numeric_array
+from thinrank._core.graph import is_dask_array
 from thinrank._matrices.array import ArraySource
 from thinrank._matrices.factored import FactoredSource
 from thinrank._matrices.implicit import ImplicitMatrix
@@ -13,10 +14,21 @@ from thinrank._results.low_rank import LowRank
 from thinrank._types import MatrixLike
 
 
+def is_chunked(A: MatrixLike) -> bool:
+    """Tell whether the input is a Dask array, or a kernel matrix on Dask points."""
+    return is_dask_array(A) or (isinstance(A, ImplicitMatrix) and hasattr(A, "_chunked"))
+
+
 def as_source(A: MatrixLike) -> Source:
     """Return a reader for any supported input."""
     if isinstance(A, Source):
         return A
+    if is_chunked(A):
+        raise TypeError(
+            "A is held by Dask, which only svd, qr, interpolative, cur, generalized_lu, cholesky "
+            "and estimate_error take; use one of them, or call .compute() on the Dask arrays if "
+            "they fit in memory"
+        )
     if isinstance(A, ImplicitMatrix):
         return A._source()
     is_operator = hasattr(A, "matvec") and hasattr(A, "shape")
