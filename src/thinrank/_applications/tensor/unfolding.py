@@ -39,7 +39,9 @@ class Unfolding(Source):
         self._norm = size
         width = max(_STRIP_ENTRIES // max(n, 1), 256)
         if 4 * after >= width:
-            self._strips = [(slice(i, i + 1), j) for i in range(before) for j in spans(after, width)]
+            self._strips = [
+                (slice(i, i + 1), j) for i in range(before) for j in spans(after, width)
+            ]
         else:
             self._strips = [(i, slice(0, after)) for i in spans(before, width // max(after, 1))]
 

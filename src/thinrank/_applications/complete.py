@@ -1,0 +1,146 @@
+"""Matrix completion."""
+
+import math
+import time
+import warnings
+
+from thinrank import _checks
+from thinrank._applications.completion.ialm import interpolate
+from thinrank._applications.completion.model import Model, balanced
+from thinrank._applications.completion.path import select
+from thinrank._applications.completion.result import Completion
+from thinrank._applications.iteration import running
+from thinrank._applications.observed import Observed, warn_of_lines
+from thinrank._dense.norms import norm
+from thinrank._types import DType, MatrixLike, Seed
+from thinrank.methods._base import SVDMethod
+
+
+def complete(
+    M: MatrixLike,
+    rank: int | None = None,
+    *,
+    method: str = "auto",
+    offsets: bool = True,
+    rtol: float | None = None,
+    max_iter: int = 500,
+    svd: str | SVDMethod = "auto",
+    rng: Seed = None,
+    progress: bool = False,
+) -> Completion:
+    """Predict the missing entries of a matrix from a low-rank fit to the observed ones.
+
+    Parameters
+    ----------
+    M : (m, n) array_like or sparse matrix
+        An array or frame with NaN where entries are missing, a masked array, or a sparse matrix
+        whose stored entries, zeros too, are the observed ones. It is not changed.
+    rank : int, optional
+        A cap on the rank, offsets apart. By default the data decide.
+    method : {"auto", "ialm"}
+        ``"auto"`` returns an exact fit if it finds one with fewer parameters than there are
+        entries. Otherwise it takes the data to be noisy, and fits factors and offsets under
+        penalties chosen on held-out entries. ``"ialm"`` always matches the observed entries, with
+        the least nuclear norm, and so overfits noise.
+    offsets : bool, default True
+        Whether ``"auto"`` fits a mean and an offset for each row and column to noisy data. They add
+        two to the rank of the result.
+    rtol : float, optional
+        The relative error on the observed entries that counts as an exact fit. By default 1e-7, or
+        1.2e-5 in single precision.
+    max_iter : int, default 500
+        The limit on the number of steps.
+    svd : str or method object, default "auto"
+        Any method of `thinrank.svd`, for the thresholding in ``"ialm"`` and for the directions that
+        ``"auto"`` adds.
+    rng : int or numpy.random.Generator, optional
+        The same seed gives the same result.
+    progress : bool, default False
+        Show a progress bar.
+
+    Returns
+    -------
+    Completion
+        A `LowRank` with ``predict(rows, cols)`` and ``fill_rows(rows)``. The error in its report is
+        relative, on held-out entries if ``report.method`` is ``"ridge"``, and on the observed ones
+        if it is ``"exact-fit"`` or ``"ialm"``.
+
+    Warns
+    -----
+    AccuracyWarning
+        If `max_iter` was reached.
+    UserWarning
+        If the entries cannot determine a part of the result, such as a column with none.
+
+    Notes
+    -----
+    Memory follows the observed entries and the factors. ``"ialm"`` is Algorithm 14 of Xiao,
+    "Spectrum-Revealing Randomized Matrix Factorization".
+
+    Examples
+    --------
+    >>> import numpy as np, thinrank as tr
+    >>> f = tr.complete([[1, 2, 3], [2, 4, np.nan], [np.nan, 6, 9]], rng=0)
+    >>> f.rank, f.predict([1, 2], [2, 0]).round(4)
+    (1, array([6., 3.]))
+    >>> f.fill_rows([5, np.nan, np.nan]).round(4)
+    array([ 5., 10., 15.])
+    """
+    started = time.perf_counter()
+    _checks.choice(method, "method", ("auto", "ialm"))
+    offsets = _checks.flag(offsets, "offsets")
+    observed, dtype = Observed.of(M, "M")
+    limit, count = _limit(rank, observed.shape), len(observed.values)
+    if not count:
+        raise ValueError("M has no observed entry: all are NaN, masked or not stored")
+    with running("complete", dtype, rtol, max_iter, svd, rng, progress) as run:
+        run.norm = norm(observed.values)
+        scale = run.norm / math.sqrt(count)
+        observed.values /= scale or 1
+        if not scale:
+            model, error, name = Model.zero(observed), 0.0, "exact-fit"
+        elif method == "ialm":
+            X, error = interpolate(observed, limit, run)
+            model, name = Model.of(*balanced(X), ridge=error + 1e-15), "ialm"
+        else:
+            scored, exact = select(observed, limit, offsets, run)
+            model, error, name = scored.model, scored.error, "exact-fit" if exact else "ridge"
+    rows, cols = observed.counts
+    warn_of_lines(rows == 0, cols == 0, "M has no observed entry in {}; averages stand in there")
+    if name != "ridge" and observed.freedom(model.rank) > count:
+        warnings.warn(
+            f"a fit of rank {model.rank} has more parameters than M has entries, so its error says "
+            'little about the missing ones; for noisy data use method="auto"',
+            stacklevel=2,
+        )
+    elif name != "ridge":
+        problem = f"M has fewer entries than the rank, {model.rank}, in {{}}; the fit is not unique"
+        warn_of_lines(*((c > 0) & (c < model.rank) for c in (rows, cols)), problem)
+    result = _result(model, observed, scale or 1, dtype)
+    return result._with_report(run.report(error, "sampled", name, started))
+
+
+def _limit(rank: int | None, shape: tuple[int, int]) -> int:
+    """Return the cap on the rank. The work holds about eight copies of the factors."""
+    if rank is None:
+        return min(*shape, max(_checks.total_memory() // (128 * sum(shape)), 1))
+    if _checks.count(rank, "rank") > min(shape):
+        raise ValueError(
+            f"rank must be at most min(m, n) = {min(shape)} for a matrix of shape {shape}, "
+            f"got {rank}; lower it, or leave it out"
+        )
+    return int(rank)
+
+
+def _result(model: Model, observed: Observed, scale: float, dtype: DType) -> Completion:
+    """Undo the scaling, and give each empty row or column the average of the others."""
+    left, right = (math.sqrt(scale) * factor for factor in model.factors())
+    if model.has_offsets:
+        left[:, -1] = 1
+        right[-1] *= math.sqrt(scale)
+    else:
+        for factor, counts in zip((left, right.T), observed.counts, strict=True):
+            factor[counts == 0] = factor[counts > 0].mean(axis=0)
+    return Completion(
+        left.astype(dtype), right.astype(dtype), scale * model.ridge, model.has_offsets
+    )

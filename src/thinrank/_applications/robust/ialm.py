@@ -1,0 +1,98 @@
+"""Robust PCA by the inexact augmented Lagrange multiplier method (Xiao, Algorithm 13)."""
+
+import math
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from thinrank._applications.iteration import Run
+from thinrank._applications.thresholding import Leading, Shrinkage
+from thinrank._core import _missing
+from thinrank._core.threads import parallel_map, spans
+from thinrank._dense import blas
+from thinrank._dense.norms import epsilon, norm, rank_for, remainder
+from thinrank._matrices.array import ArraySource
+from thinrank._results.low_rank import SVD
+from thinrank._types import Array
+
+# The change in E, as a share of Y / μ, measures how far the iterates are from the minimum. μ waits
+# while it is above _LAG, grows by the thesis's ρ below that, and faster below a third of that.
+_LAG, _GROWTH, _FAST = 0.015, 1.5, 2.5
+
+
+def split(M: Array, penalty: float, run: Run) -> tuple[SVD, Any, float]:
+    """Minimize ‖L‖_* + penalty ‖E‖₁ with L + E = M, for a row-major M with NaN where it is missing.
+
+    Return L, E and the norm of what they leave. The threshold is the thesis's 1/μ.
+    """
+    A = np.where(np.isnan(M), 0, M)
+    source, (m, n) = ArraySource(A), M.shape
+    run.norm = source.norm()
+    low = SVD(A[:, :0], np.abs(A[0, :0]), A[:0])
+    if not run.norm:
+        return low, scipy.sparse.csr_array(M.shape, dtype=M.dtype), 0.0
+    spectral = float(Leading(None, run.rng)(source, 4).s[0])
+    threshold = spectral / 1.25
+    Z = A * (threshold / max(spectral, float(np.abs(A).max()) / penalty))  # Y / μ
+    _update(M, low, Z, A, penalty * threshold, 1.0)
+    shrink, ratio = Shrinkage(Leading(run.svd, run.rng), min(m, n)), 1 / _GROWTH
+    for _ in run.steps():
+        low = shrink(source, threshold)
+        residual, change, multipliers = _update(M, low, Z, A, penalty * threshold, ratio)
+        threshold *= ratio
+        run.record(low.rank, residual / run.norm, 2 * M.size)
+        tolerance = run.rtol * min(run.norm, norm(low.s))
+        enough = max(tolerance, 8 * epsilon(M.dtype) * multipliers)
+        settled = shrink.whole and change <= max(_LAG * multipliers, enough)
+        if settled and residual <= enough:
+            break
+        ratio = 1 / (_GROWTH if change > _LAG / 3 * multipliers else _FAST) if settled else 1.0
+    run.entries_read += source.entries_read
+    sparse, error = _outliers(M, low, Z, penalty * threshold)
+    return low, sparse, math.hypot(error, _prune(sparse, remainder(tolerance, error)))
+
+
+def _tiles(M: Array) -> list[slice]:
+    return spans(len(M), max(64, 2**16 // M.shape[1]))
+
+
+def _product(low: SVD, rows: slice) -> Array:
+    left = low.U[rows] * low.s
+    return blas.matmul(left, low.Vh, np.empty((len(left), low.shape[1]), low.dtype))
+
+
+def _update(M: Array, low: SVD, Z: Array, A: Array, bound: float, ratio: float) -> list[float]:
+    """Update E and Y, and form the next matrix to threshold, while each tile of L is in cache."""
+
+    def tile(rows: slice) -> tuple[float, float, float]:
+        fitted = _product(low, rows)
+        return _missing.update_multipliers(M[rows], fitted, Z[rows], A[rows], bound, ratio)
+
+    return [math.hypot(*parts) for parts in zip(*parallel_map(tile, _tiles(M)), strict=True)]
+
+
+def _outliers(M: Array, low: SVD, Z: Array, bound: float) -> tuple[Any, float]:
+    """Return M − L where the multipliers are at their bound, and the norm of the rest."""
+
+    def tile(rows: slice) -> tuple[Any, float]:
+        rest = M[rows] - _product(low, rows)
+        chosen = np.abs(Z[rows]) >= bound * (1 - 8 * epsilon(M.dtype))
+        part = scipy.sparse.csr_array(chosen)
+        part.data = rest[chosen]
+        rest[chosen | np.isnan(rest)] = 0
+        return part, norm(rest)
+
+    parts, norms = zip(*parallel_map(tile, _tiles(M)), strict=True)
+    return scipy.sparse.vstack(parts, format="csr"), math.hypot(*norms)
+
+
+def _prune(sparse: Any, allowance: float) -> float:
+    """Drop the outliers that the tolerance cannot tell from zero, and return their norm."""
+    sizes = np.abs(sparse.data)
+    small = np.flatnonzero(sizes <= allowance)
+    small = small[np.argsort(-sizes[small])]
+    dropped = small[rank_for(sizes[small], allowance) :]
+    sparse.data[dropped] = 0
+    sparse.eliminate_zeros()
+    return norm(sizes[dropped])
