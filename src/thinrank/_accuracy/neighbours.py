@@ -7,6 +7,7 @@ from thinrank._dense.norms import norm
 from thinrank._dense.random import uniform_subset
 from thinrank._dense.small import dense_svd
 from thinrank._matrices.source import Source
+from thinrank._results.low_rank import LowRank
 from thinrank._types import Array, Indices
 
 _FRONT = 32  # points of each set that face the other, when the sets are apart
@@ -24,6 +25,23 @@ class Neighbours:
         else:
             self.rows, self.cols = _facing_pairs(A, *points, rng) or _nearest_pairs(*points, rng)
         self.values = A.entries(self.rows, self.cols)
+        self._shape = A.shape
+
+    def residual(self, approximation: LowRank) -> Array:
+        """Return the error of an approximation at each pair."""
+        errors: Array = np.abs(self.values - approximation._entries(self.rows, self.cols))
+        return errors
+
+    def peaks(self, sizes: Array) -> tuple[Array, Array]:
+        """Return the largest of the pairs' sizes in each row, and in each column."""
+        in_rows, in_cols, sizes = (
+            np.zeros(self._shape[0]),
+            np.zeros(self._shape[1]),
+            sizes.astype(float),
+        )
+        np.maximum.at(in_rows, self.rows, sizes)
+        np.maximum.at(in_cols, self.cols, sizes)
+        return in_rows, in_cols
 
 
 def _facing_pairs(

@@ -15,7 +15,7 @@ from thinrank._accuracy.estimate import Estimate
 from thinrank._accuracy.neighbours import Neighbours
 from thinrank._core.threads import parallel_map
 from thinrank._dense import blas
-from thinrank._dense.norms import column_norms, norm, row_and_column_norms
+from thinrank._dense.norms import column_norms, norm, row_and_column_norms, row_norms
 from thinrank._dense.orthogonal import leverage
 from thinrank._dense.random import weighted_subset
 from thinrank._matrices.source import Source
@@ -44,14 +44,17 @@ def mixture(*scores: Array) -> Array:
 
 def sampled_error(A: Source, approximation: LowRank, rng: np.random.Generator) -> Estimate:
     """Estimate the error of anyone's approximation from about 48 rows and 48 columns."""
-    factors = approximation._left, approximation._right.T
-    is_orthonormal = isinstance(approximation, SVD)
-    row_weights, col_weights = (
-        mixture(np.ones(len(f)), column_norms(f.T) ** 2 if is_orthonormal else leverage(f))
-        for f in factors
-    )
-    size = int(np.clip(3 * approximation.rank, 24, 48))
     near = Neighbours(A, rng)
+
+    def weights(factor: Array, errors: Array) -> Array:
+        scores = row_norms(factor) ** 2 if isinstance(approximation, SVD) else leverage(factor)
+        # The root reaches the fringe of a localized kernel, where what was truncated lies.
+        return mixture(np.ones(len(factor)), scores + np.sqrt(scores), errors)
+
+    in_rows, in_cols = near.peaks(near.residual(approximation))
+    row_weights = weights(approximation._left, in_rows)
+    col_weights = weights(approximation._right.T, in_cols)
+    size = int(np.clip(3 * approximation.rank, 24, 48))
     return probe_residual(A, approximation, row_weights, col_weights, size, near, rng).estimate
 
 
@@ -65,12 +68,10 @@ def probe_residual(
     rng: np.random.Generator,
 ) -> Probe:
     """Read about `size` fresh rows and columns of the residual, and its entries at neighbours."""
-    in_rows, in_cols = np.zeros(A.shape[0]), np.zeros(A.shape[1])
+    close = near.residual(approximation)
+    in_rows, in_cols = near.peaks(close)
     error_a, norm_a = _probe_columns(A, approximation, col_weights, size, rng, in_rows, in_cols)
     error_b, norm_b = _probe_columns(A.T, approximation.T, row_weights, size, rng, in_cols, in_rows)
-    close = np.abs(near.values - approximation._entries(near.rows, near.cols))
-    np.maximum.at(in_rows, near.rows, close)
-    np.maximum.at(in_cols, near.cols, close)
     error = max(math.hypot(error_a, error_b) / 2**0.5, norm(close))
     whole = max(math.hypot(norm_a, norm_b) / 2**0.5, norm(near.values))
     return Probe(Estimate(error, whole, "sampled"), in_rows, in_cols)

@@ -35,10 +35,8 @@ class Search:
         #: The residual's norm at each rank, as the samples saw it.
         self.history: list[float] = []
         # Where the residual was last seen, and where a pass over the whole matrix found it.
-        self._in_rows, self._in_cols = (np.zeros(size) for size in self.A.shape)
+        self._in_rows, self._in_cols = self.near.peaks(np.abs(self.near.values))
         self._suspects = np.zeros(self.A.shape[0])
-        np.maximum.at(self._in_rows, self.near.rows, np.abs(self.near.values))
-        np.maximum.at(self._in_cols, self.near.cols, np.abs(self.near.values))
         self._peaks = {self.factors.left: self._in_rows, self.factors.right: self._in_cols}
         # A cap on the result leaves room to recompress.
         target = problem.target

@@ -1,0 +1,20 @@
+"""Print the requirements of the named extras, one to a line."""
+
+import sys
+import tomllib
+from collections.abc import Iterator
+from pathlib import Path
+
+EXTRAS = tomllib.loads(Path("pyproject.toml").read_text())["project"]["optional-dependencies"]
+
+
+def requirements(names: list[str]) -> Iterator[str]:
+    """Yield each requirement, following extras that name other extras."""
+    for requirement in (item for name in names for item in EXTRAS[name]):
+        if requirement.startswith("thinrank["):
+            yield from requirements(requirement.removeprefix("thinrank[").rstrip("]").split(","))
+        else:
+            yield requirement
+
+
+print(*requirements(sys.argv[1:]), sep="\n")
