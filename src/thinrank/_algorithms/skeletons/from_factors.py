@@ -12,14 +12,16 @@ from dataclasses import replace
 import numpy as np
 
 from thinrank._accuracy.estimate import SAFETY, Estimate
+from thinrank._accuracy.neighbours import Neighbours
 from thinrank._accuracy.problem import Form, Outcome, Problem
+from thinrank._accuracy.sampled import mixture, probe_residual
 from thinrank._accuracy.target import Target, working_accuracy
 from thinrank._algorithms.skeletons.build import column_interpolative, cur_result, projected_cur
 from thinrank._algorithms.skeletons.select import Choice, Ranking, column_skeleton, least_rank
 from thinrank._checks import total_memory
 from thinrank._core.threads import parallel_map
 from thinrank._dense import blas
-from thinrank._dense.norms import norm
+from thinrank._dense.norms import column_norms, norm
 from thinrank._matrices.source import Source
 from thinrank._results.low_rank import SVD, LowRank
 from thinrank._results.skeleton import CUR, Interpolative
@@ -30,9 +32,12 @@ Factorize = Callable[[Problem], Outcome[SVD]]
 #: the error that it has within them.
 Build = Callable[[Problem, SVD, float, float | None], tuple[Form, float]]
 
-_SVD_SHARE = 0.1  # of the tolerance; interpolation magnifies the SVD's error two or three times
+# Shares of the tolerance. Interpolation magnifies the SVD's error about four times; at a loose
+# tolerance the spectrum may fall slowly, and the lesser share would cost too much rank.
+_SVD_SHARES = (0.03, 0.15)
 _CHOICE_SHARE = 0.7 / SAFETY
 _ATTEMPTS = 5
+_SAMPLES = 48  # rows, and columns, of one check
 _ONE_PASS = 2**25  # entries of a matrix that may be read whole to fit the coefficients
 
 
@@ -46,7 +51,7 @@ def from_factors(problem: Problem, factorize: Factorize, build: Build[Form]) -> 
         tolerance = target.tolerance(known.norm)
         allowed = None if target.fixed_rank else max(share * tolerance, floor * known.norm / 8)
         result, within = build(problem, svd, known.error, allowed)
-        estimate = _measured(problem, result, math.hypot(within, known.error), known)
+        estimate = _measured(problem, result, within, svd, known)
         history.append(estimate.relative)
         problem.progress.step(result.rank, estimate.relative)
         is_final = result.rank >= target.limit or len(history) == _ATTEMPTS
@@ -69,7 +74,7 @@ def _inner_target(problem: Problem) -> Target:
     limit = max(target.limit, min(target.limit + spare, affordable, *A.shape))
     if target.fixed_rank:
         return replace(target, limit=limit)
-    inner = target.tightened(_SVD_SHARE)
+    inner = target.tightened(float(np.clip(0.3 * target.rtol**0.25, *_SVD_SHARES)))
     rtol = max(inner.rtol, working_accuracy(A.dtype) / 4)
     return replace(inner, rtol=rtol, limit=target.limit if target.guarded else limit)
 
@@ -79,12 +84,22 @@ def _factors(problem: Problem, factorize: Factorize, target: Target) -> tuple[SV
     return outcome.result, outcome.estimate or problem.measure(outcome.result)
 
 
-def _measured(problem: Problem, result: LowRank, expected: float, known: Estimate) -> Estimate:
-    """Measure a result. Samples may miss the error that the factors already show, or their norm."""
-    estimate = problem.measure(result)
-    if estimate.evidence != "sampled":
-        return estimate
-    return Estimate(max(estimate.error, expected), known.norm, "sampled")
+def _measured(
+    problem: Problem, result: LowRank, within: float, svd: SVD, known: Estimate
+) -> Estimate:
+    """Measure a result whose error within the factors is known.
+
+    Samples are drawn by the leverage of the SVD, whose extra directions are where the error lies.
+    They can still miss it, so the figure is never below what the factors themselves show.
+    """
+    if problem.verify or not problem.A.has_entries:
+        return problem.measure(result)
+    weights = [mixture(np.ones(f.shape[1]), column_norms(f) ** 2) for f in (svd.U.T, svd.Vh)]
+    near = Neighbours(problem.A, problem.rng)
+    probe = probe_residual(problem.A, result, weights[0], weights[1], _SAMPLES, near, problem.rng)
+    return Estimate(
+        max(probe.estimate.error, math.hypot(within, known.error)), known.norm, "sampled"
+    )
 
 
 def _stand_in(problem: Problem, svd: SVD) -> SVD | None:
@@ -96,7 +111,7 @@ def _stand_in(problem: Problem, svd: SVD) -> SVD | None:
 def _needs_fitting(problem: Problem, svd: SVD, unknown: float, rank: int, error: float) -> bool:
     """Tell whether the SVD's own error is too large for coefficients taken from its factors."""
     aim = max(error, _CHOICE_SHARE * problem.target.tolerance(norm(svd.s)))
-    return rank > 0 and unknown > max(aim / 3, working_accuracy(svd.dtype) * norm(svd.s))
+    return rank > 0 and unknown > max(aim / 6, working_accuracy(svd.dtype) * norm(svd.s))
 
 
 def columns_from(
