@@ -81,6 +81,8 @@ def working_dtype(dtype: Any, name: str) -> DType:
 
 def numeric_array(value: Any, name: str) -> Array:
     """Return `value` as an array of numbers, without a copy or a cast where it is one."""
+    if hasattr(value, "__dask_graph__") and not getattr(value, "nbytes", 0) <= 2**28:
+        raise TypeError(f"{name} is a large Dask array; call .compute() on it if it fits in memory")
     if np.ma.is_masked(value):
         raise ValueError(f"{name} has masked entries; fill them, or use thinrank.complete")
     try:

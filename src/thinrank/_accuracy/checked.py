@@ -7,10 +7,12 @@ most often when E has rank one, with probability P(χ²_p < p / 4): 5e-6 for p =
 import numpy as np
 
 from thinrank._accuracy.estimate import Estimate
+from thinrank._dense.blas import matmul
 from thinrank._dense.norms import norm
+from thinrank._dense.orthogonal import thin_qr
 from thinrank._dense.random import gaussian
 from thinrank._matrices.source import Source
-from thinrank._results.low_rank import LowRank
+from thinrank._results.low_rank import SVD, LowRank
 from thinrank._types import Array
 
 PROBES = 32
@@ -23,6 +25,18 @@ def probe_products(
     probes = gaussian(rng, (A.shape[1], PROBES), A.dtype)
     probes *= PROBES**-0.5
     products = A.matmat(probes)
-    residual = products - approximation._times(probes)
-    known = A.norm()
-    return Estimate(norm(residual), norm(products) if known is None else known, "checked"), residual
+    own = approximation._times(probes)
+    residual = products - own
+    error, whole = norm(residual), A.norm()
+    if whole is None:
+        whole = norm(products)
+        if error < 0.5 * whole:  # the probes misjudge A and a close approximation alike
+            whole *= factored_norm(approximation) / norm(own)
+    return Estimate(error, whole, "checked"), residual
+
+
+def factored_norm(matrix: LowRank) -> float:
+    """Return the Frobenius norm of a product of thin factors."""
+    if isinstance(matrix, SVD):
+        return norm(matrix.s)
+    return norm(matmul(thin_qr(matrix._left)[1], matrix._weighted(matrix._right)))

@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from thinrank._api.call import posed, report_for
+from thinrank._api.call import distributable, posed, report_for
 from thinrank._results.low_rank import LowRank
 from thinrank._results.report import Report
 from thinrank._types import MatrixLike, Seed
 
 
+@distributable
 def estimate_error(
     A: MatrixLike, approximation: LowRank, *, verify: bool | None = None, rng: Seed = None
 ) -> Report:
