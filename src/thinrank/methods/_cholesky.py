@@ -208,7 +208,7 @@ class CholeskyEigh(EighMethod):
     >>> K = tr.KernelMatrix(np.linspace(0, 1, 1000))
     >>> method = tr.methods.CholeskyEigh(correction="projection")
     >>> tr.eigh(K, 2, method=method, rng=0).w.round()
-    array([925.,  73.])
+    array([925.,  72.])
     """
 
     _name = "cholesky"

@@ -12,9 +12,12 @@ from sklearn.utils.sparsefuncs import mean_variance_axis
 from sklearn.utils.validation import validate_data
 
 from thinrank._api.svd import svd
-from thinrank._dense.blas import row_tiles
+from thinrank._dense.blas import matmul, row_tiles
 from thinrank._dense.norms import norm
+from thinrank._dense.orthogonal import tall_svd
 from thinrank._dense.signs import leading_phases
+from thinrank._matrices.centered import Centered
+from thinrank._matrices.convert import as_source
 from thinrank._results.low_rank import SVD
 from thinrank._types import Array
 from thinrank.sklearn._fitting import seed_from
@@ -72,10 +75,11 @@ class PCA(decomposition.PCA):  # type: ignore[misc]
                     f"{min(n, d)}"
                 )
             found = svd(X, rank, center=True, rng=seed)
-        shares = (found.s / (total or 1)) ** 2
+        s, axes = _principal_axes(X, found)
+        shares = (s / (total or 1)) ** 2
         k = _count_for(shares, wanted)
-        self.components_, self.mean_ = _signed(found.Vh[:k]), np.array(found.mean)
-        self.singular_values_, self.explained_variance_ratio_ = found.s[:k].copy(), shares[:k]
+        self.components_, self.mean_ = _signed(axes[:k]), np.array(found.mean)
+        self.singular_values_, self.explained_variance_ratio_ = s[:k].copy(), shares[:k]
         self.explained_variance_ = self.singular_values_**2 / max(n - 1, 1)
         rest = max(total**2 / max(n - 1, 1) - float(self.explained_variance_.sum()), 0.0)
         self.noise_variance_ = rest / (min(n, d) - k) if k < min(n, d) else 0.0
@@ -167,7 +171,21 @@ def _explaining(X: Any, share: float, total: float, seed: int, *, center: bool) 
     """Return an SVD that misses less than 1 − share of the variance, whose root is `total`."""
     if not total:
         return svd(X, 1, center=center, rng=seed)
-    return svd(X, min(X.shape), atol=_MARGIN * total * (1 - share) ** 0.5, center=center, rng=seed)
+    allowed = _MARGIN * total * (1 - share) ** 0.5
+    rough = svd(X, min(X.shape), atol=allowed, center=center, rng=seed)
+    if rough.rank == min(X.shape):
+        return rough
+    # A tolerance promises the error alone; a rank also promises vectors near the leading ones.
+    sharp = svd(X, rough.rank, center=center, rng=seed)
+    return sharp if norm(sharp.s) >= norm(rough.s) else rough
+
+
+def _principal_axes(X: Any, found: SVD) -> tuple[Array, Array]:
+    """Rotate the axes until their scores are uncorrelated; return the scores' norms, and them."""
+    if found.rank in (0, min(X.shape)):
+        return found.s, found.Vh
+    _, s, rotation = tall_svd(Centered(as_source(X)).matmat(found.Vh.T), overwrite=True)
+    return s, matmul(rotation, found.Vh)
 
 
 def _count_for(shares: Array, n_components: Any) -> int:

@@ -86,7 +86,7 @@ class Ridge:
         self._k, width = L.shape[1], L.shape[1] + y.shape[1]
         self._size = norm(L) * float(roots.max())
         # The normal equations are the faster, where alpha dwarfs their rounding errors.
-        self._squared = self._size**2 * epsilon(L.dtype) < 1e-8 * alpha
+        self._squared = self._size**2 * epsilon(L.dtype) < 1e-6 * alpha
 
         def reduce(strip: slice) -> Array:
             small = np.zeros((width if self._squared else 0, width))

@@ -11,12 +11,23 @@ from sklearn.gaussian_process import kernels as process
 from sklearn.metrics.pairwise import pairwise_kernels
 
 from thinrank import kernels
+from thinrank._core.threads import spans
 from thinrank._matrices.convert import as_source
-from thinrank._matrices.function import FunctionMatrix
+from thinrank._matrices.function import FunctionSource
 from thinrank._matrices.kernel import KernelMatrix
 from thinrank._matrices.source import ALL, Source
 from thinrank._results.features import FeatureMap
-from thinrank._types import Array
+from thinrank._types import Array, Indices
+
+_DENSE_FEATURES = 128  # sparse samples this short are made dense: they are smaller than the factor
+
+
+class _VectorizedSource(FunctionSource):
+    """A kernel whose calls cost far more than its entries."""
+
+    def entries(self, rows: Indices, cols: Indices) -> Array:
+        parts = spans(len(rows), 128)
+        return np.concatenate([self.block(rows[p], cols[p]).diagonal().copy() for p in parts])
 
 
 @dataclass(frozen=True)
@@ -25,14 +36,18 @@ class Kernel:
 
     block: Callable[[Any, Any], Array]
     compiled: kernels._Kernel | None = None
+    vectorized: bool = True
 
     def matrix(self, x: Any, y: Any) -> Source:
         """Return the kernel matrix between two non-empty sets."""
+        if self.compiled and x.shape[1] <= _DENSE_FEATURES:
+            x, y = (_dense(x),) * 2 if y is x else (_dense(x), _dense(y))
         if self.compiled and not (scipy.sparse.issparse(x) or scipy.sparse.issparse(y)):
             return as_source(KernelMatrix(x, y, self.compiled))
         dtype = np.float32 if x.dtype == y.dtype == np.float32 else np.float64
         shape = x.shape[0], y.shape[0]
-        return as_source(FunctionMatrix(lambda i, j: self.block(x[i], y[j]), shape, dtype=dtype))
+        source = _VectorizedSource if self.vectorized else FunctionSource
+        return source(lambda i, j: self.block(x[i], y[j]), shape, np.dtype(dtype), "kernel")
 
     def features(self, feature_map: FeatureMap, x: Any, landmarks: Any) -> Array:
         """Return the features of new samples."""
@@ -60,6 +75,8 @@ def pairwise(metric: Any, settings: dict[str, Any], dimension: int, n_jobs: Any 
         )
         return values
 
+    if callable(metric):
+        return Kernel(block, vectorized=False)
     gamma = 1 / dimension if settings.get("gamma") is None else settings["gamma"]
     degree = settings.get("degree", 3)
     if metric == "linear":
@@ -90,6 +107,10 @@ def covariance(kernel: Any) -> tuple[float, Kernel]:
         scale = np.squeeze(kernel.length_scale).tolist()
         return 1.0, Kernel(kernel, kernels.Matern(scale, getattr(kernel, "nu", np.inf)))
     return 1.0, Kernel(kernel)  # called with two arguments, it leaves out white noise
+
+
+def _dense(x: Any) -> Any:
+    return x.toarray() if scipy.sparse.issparse(x) else x
 
 
 def _is_positive_constant(kernel: Any) -> bool:

@@ -32,9 +32,10 @@ class Rule:
 
 
 def start(problem: Problem, rule: Rule, extra_rank: int = 0) -> Factor:
-    """Return the factor on the rule's landmarks, with room for a rank that is known."""
+    """Return the factor on the rule's landmarks, with room for a rank or a cap that is known."""
     target, n = problem.target, problem.A.shape[0]
-    capacity = min(target.limit + extra_rank, n) if target.fixed_rank else 0
+    capped = not target.guarded and target.limit < n  # room that stays unused is never paged in
+    capacity = min(target.limit + extra_rank, n) if target.fixed_rank or capped else 0
     fits_in_memory(capacity * n * problem.A.dtype.itemsize, "the factor", "lower extra_rank")
     factor = Factor(problem, capacity)
     if rule.landmarks:

@@ -10,7 +10,7 @@ from thinrank._accuracy.problem import Outcome, Problem
 from thinrank._algorithms.cholesky.driver import Rule, checked_error, grow, start
 from thinrank._algorithms.cholesky.factor import Factor
 from thinrank._dense import blas
-from thinrank._dense.norms import norm, tail_norms
+from thinrank._dense.norms import epsilon, norm, tail_norms
 from thinrank._dense.orthogonal import thin_qr
 from thinrank._dense.small import dense_svd
 from thinrank._matrices.source import Source
@@ -19,6 +19,7 @@ from thinrank._results.low_rank import LowRank
 from thinrank._types import Array
 
 _SHARE = 0.5  # of a tolerance that the factor may use; truncation takes the rest
+_ROUNDING = 30  # the error of the diagonalization itself, in eps times the norm
 
 
 def cholesky_eigh(
@@ -47,10 +48,11 @@ def cholesky_eigh(
     w, basis, small = _diagonalize(problem.A, factor.release(0), rank, correction)
     # Neither more pivots nor a correction can raise the error, so the earlier bound stands.
     size = float(tail_norms(w)[0])
-    rank = target.rank_for(w, 0.95 * max(target.tolerance(size) - reached.bound, 0))
+    bound = reached.bound + _ROUNDING * epsilon(w.dtype) * size
+    rank = target.rank_for(w, 0.95 * max(target.tolerance(size) - bound, 0))
     result = _leading(w, basis, small, rank)
     estimate = problem.measure(result)
-    certified = max(estimate.error, reached.bound + float(tail_norms(w)[rank]))
+    certified = max(estimate.error, bound + float(tail_norms(w)[rank]))
     return Outcome(result, "cholesky", replace(estimate, certified=min(certified, estimate.bound)))
 
 
