@@ -10,7 +10,7 @@ from thinrank._core import _missing
 def test_the_fused_update_is_the_pseudocode(dtype):
     m, low, z, a = (random_matrix(7, 13, dtype, seed) for seed in range(4))
     m[2, 3] = np.nan
-    t = np.nan_to_num(m - low + z)
+    t = np.where(np.isnan(m), 0, m - low + z)
     clipped = np.sign(t) * np.minimum(np.abs(t), 0.8)
     norms = [np.linalg.norm(x) for x in (clipped - z, low + clipped - a, clipped)]
     expected = low + clipped - z + 0.5 * clipped

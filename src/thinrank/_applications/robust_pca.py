@@ -90,7 +90,7 @@ def robust_pca(
     known = ~np.isnan(array)
     if not known.any():
         raise ValueError("M has no observed entry: all are NaN or masked")
-    penalty = penalty or (max(array.shape) * np.count_nonzero(known) / known.size) ** -0.5
+    penalty = penalty or (max(array.shape) * int(np.count_nonzero(known)) / known.size) ** -0.5
     with running("robust_pca", array.dtype, rtol, max_iter, svd, rng, progress) as run:
         problem = "M has no observed entry in {}; the low-rank part is 0 there"
         warn_of_lines(~known.any(axis=1), ~known.any(axis=0), problem)

@@ -54,7 +54,7 @@ def split(M: Array, penalty: float, run: Run) -> tuple[SVD, Any, float]:
 
 
 def _tiles(M: Array) -> list[slice]:
-    return spans(len(M), max(64, 2**16 // M.shape[1]))
+    return spans(len(M), max(192, 2**16 // M.shape[1]))
 
 
 def _product(low: SVD, rows: slice) -> Array:

@@ -39,26 +39,47 @@ def hosvd(X: Array, job: Compression, *, sequential: bool) -> tuple[Tucker, floa
     """Return the decomposition, its absolute error, and the norm of X.
 
     Each mode's projection removes a part orthogonal to all the others, so their squares add up. A
-    mode may spend an equal share of what the earlier ones left of the tolerance.
+    mode may spend an equal share of what the earlier ones left of the tolerance, and what is left
+    at the end goes to trimming the core.
     """
     size = _finite_norm(X)
     job.entries_read += X.size
-    core, kept, error, budget = X, size, 0.0, (job.rtol or 0.0) * size
+    core, kept, error, tolerance = X, size, 0.0, (job.rtol or 0.0) * size
     factors: dict[int, Array] = {}
     for done, mode in enumerate(job.order):
         current = Unfolding(core, mode, kept)
         A = current if sequential else Unfolding(X, mode, size)
-        allowance = None if job.rtol is None else budget / math.sqrt(X.ndim - done)
+        share = remainder(tolerance, error) / math.sqrt(X.ndim - done)
+        allowance = None if job.rtol is None else share
         factors[mode] = _basis(A, job.ranks[mode], allowance, job)
         core = current.multiplied(adjoint(factors[mode]))
         kept = norm(core)
         loss = remainder(current.norm(), kept)
         if not _resolved(loss, current.norm(), core.dtype):
             loss = current.distance(factors[mode])
-        error, budget = math.hypot(error, loss), remainder(budget, loss)
+        error = math.hypot(error, loss)
         job.entries_read += sum(part.entries_read for part in {A, current})
         job.progress.step(core.shape[mode], error / (size or 1))
-    return Tucker(np.ascontiguousarray(core), [factors[i] for i in range(X.ndim)]), error, size
+    while (cut := _cheapest_cut(core, X.shape, remainder(0.999 * tolerance, error))) is not None:
+        core, error = cut[0], math.hypot(error, cut[1])
+    bases = [factors[mode][:, :k].copy() for mode, k in enumerate(core.shape)]
+    return Tucker(np.ascontiguousarray(core), bases), error, size
+
+
+def _cheapest_cut(core: Array, shape: tuple[int, ...], spare: float) -> tuple[Array, float] | None:
+    """Drop the last slice that costs least for the numbers it saves, if one fits within `spare`."""
+    if not (spare and core.size):
+        return None
+    losses = [norm(np.moveaxis(core, mode, 0)[-1:]) for mode in range(core.ndim)]
+    prices = {
+        mode: loss / math.sqrt(shape[mode] + core.size / core.shape[mode])
+        for mode, loss in enumerate(losses)
+        if loss <= spare
+    }
+    if not prices:
+        return None
+    mode = min(prices, key=prices.__getitem__)
+    return core[(slice(None),) * mode + (slice(-1),)], losses[mode]
 
 
 def _finite_norm(X: Array) -> float:
@@ -104,7 +125,7 @@ def _from_gram(A: Unfolding, target: Target) -> Array | None:
     in_range = float(limits.tiny) ** 0.25 < size < float(limits.max) ** 0.25
     if not (cheap and in_range and (target.fixed_rank or _resolved(target.atol, size, A.dtype))):
         return None
-    squares, vectors = scipy.linalg.eigh(A.gram(), driver="evd", check_finite=False)
+    squares, vectors = scipy.linalg.eigh(A.gram(), lower=False, driver="evd", check_finite=False)
     s = np.sqrt(np.maximum(squares[::-1], 0))
     k = target.limit if target.fixed_rank else min(target.limit, rank_for(s, 0.999 * target.atol))
     # Rounding moves each of the n squares by about eps s₁², which must not show in the tail.

@@ -7,11 +7,12 @@ from typing import TypeVar
 import numpy as np
 
 from thinrank._checks import working_dtype
+from thinrank._core import _blas
 from thinrank._core.threads import parallel_map, spans
 from thinrank._dense import blas
 from thinrank._dense.norms import norm
 from thinrank._matrices.source import Source, as_indices
-from thinrank._types import Array, Indices, Selection
+from thinrank._types import Array, DType, Indices, Selection
 
 Value = TypeVar("Value")
 
@@ -59,7 +60,11 @@ class Unfolding(Source):
 
     def matmat(self, x: Array) -> Array:
         """Return A x."""
-        return self._sum(lambda strip, cols: blas.matmul(strip, x[cols]))
+
+        def add(strip: Array, cols: slice, total: Array) -> None:
+            blas.matmul(strip, x[cols], total, beta=1)
+
+        return self._sum(add, x.shape[1], np.result_type(self.dtype, x))
 
     def tmatmat(self, x: Array) -> Array:
         """Return Aᵀ x."""
@@ -74,8 +79,12 @@ class Unfolding(Source):
         return self._norm
 
     def gram(self) -> Array:
-        """Return A Aᴴ."""
-        return self._sum(lambda strip, _: blas.gram(strip.T)).conj()
+        """Return the upper triangle of A Aᴴ."""
+
+        def add(strip: Array, _: slice, total: Array) -> None:
+            _blas.herk(strip.T.conj() if _blas.is_column_major(strip.T) else strip.T, total)
+
+        return self._sum(add, self.shape[0], self.dtype)
 
     def distance(self, basis: Array) -> float:
         """Return ‖A − Q Qᴴ A‖_F, with no cancellation."""
@@ -100,18 +109,19 @@ class Unfolding(Source):
         self.count(self._slabs.size)
         return parallel_map(lambda strip: work(*self._read_strip(*strip)), self._strips)
 
-    def _sum(self, work: Callable[[Array, slice], Array]) -> Array:
-        """Add up `work` over the strips, in a fixed number of groups to bound the memory."""
+    def _sum(self, add: Callable[[Array, slice, Array], object], width: int, dtype: DType) -> Array:
+        """Let ``add(A[:, cols], cols, total)`` build a sum, in a few groups to bound the memory."""
 
         def group(part: slice) -> Array:
-            first, *rest = self._strips[part]
-            total = work(*self._read_strip(*first))
-            for strip in rest:
-                total += work(*self._read_strip(*strip))
+            total = np.zeros((self.shape[0], width), dtype, order="F")
+            for strip in self._strips[part]:
+                add(*self._read_strip(*strip), total)
             return total
 
         self.count(self._slabs.size)
-        totals = parallel_map(group, spans(len(self._strips), -(-len(self._strips) // 8)))
+        groups = max(min(16, self.shape[1] // (8 * width + 1)), 1)
+        size = min(-(-len(self._strips) // groups), 256)  # short pieces of work, for Ctrl-C
+        totals = parallel_map(group, spans(len(self._strips), size))
         return sum(totals[1:], totals[0])
 
     def _read_strip(self, slabs: slice, fibres: slice) -> tuple[Array, slice]:
