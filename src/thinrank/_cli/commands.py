@@ -109,7 +109,7 @@ for _name, (_text, _methods, _example) in FORMS.items():
     _add(
         _name,
         "jobs.factor",
-        f"{_text}\n\nAsk for a rank, a tolerance, or both. With neither, it goes to working accuracy.",
+        f"{_text}\n\nGive a rank, a tolerance or both. With neither, it goes to working accuracy.",
         [_example, "matrix.csv --rtol 1e-3 --plot out.png"],
         [
             *_ACCURACY,

@@ -2,6 +2,7 @@
 
 import csv
 import io
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -43,16 +44,16 @@ def _observed(run: Run) -> Any:
 
         table, request = read(bool(triples))
         if triples is None and _is_whole(table.values) and table.values.shape[1] <= 4:
-            other = read(True)
-            if triples := _is_triples(other[0]):
-                table, request = other
-                request.note("read it as row, column, value triples; if not, use --no-triples")
+            with suppress(ValueError):  # text where the values would be: a plain table, then
+                other = read(True)
+                if triples := _is_triples(other[0]):
+                    table, request = other
+                    request.note("read it as row, column, value triples; if not, use --no-triples")
     table = inputs.accept(run, name, table, request, gaps=not triples)
     if triples:
         return _from_triples(run, table)
     if _is_whole(table.values):
-        request.note("it has no gaps; if it lists row, column, value triples, use --triples")
-        run.notices.append(f"{name}: {request.notices[-1]}")
+        run.notices.append(f"{name}: it has no gaps; if it lists triples, use --triples")
     inputs.label_columns(run, table)
     return table.values
 

@@ -25,10 +25,12 @@ _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " "}
 @contextmanager
 def opened(name: str) -> Iterator[Stream]:
     """Open an input so that it can be read twice, and shield it from the outputs."""
-    with nullcontext(sys.stdin.buffer) if name == "-" else open(name, "rb") as file:
-        with on_disk(file) as stream:
-            protect(stream)
-            yield stream
+    with (
+        nullcontext(sys.stdin.buffer) if name == "-" else open(name, "rb") as file,
+        on_disk(file) as stream,
+    ):
+        protect(stream)
+        yield stream
 
 
 def request_of(run: Run) -> Request:

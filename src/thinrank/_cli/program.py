@@ -19,8 +19,9 @@ class Program(click.Group):
         for stream in (sys.stdout, sys.stderr):
             if hasattr(stream, "reconfigure"):  # a name must not fail in a narrow locale
                 stream.reconfigure(errors="replace")
+        kwargs["standalone_mode"] = False
         try:
-            status = super().main(*args, **kwargs | {"standalone_mode": False})
+            status = super().main(*args, **kwargs)
         except (click.Abort, KeyboardInterrupt):
             status = INTERRUPTED
         except Exception as error:

@@ -14,6 +14,7 @@ from thinrank._io.numpy_files import Members
 from thinrank._io.source import FilePath, Stream, blaming, file_name, peek
 from thinrank._io.variables import checked_sparse
 from thinrank._results.base import Result
+from thinrank._results.low_rank import LowRank
 from thinrank._results.report import Report
 from thinrank._types import Array
 
@@ -124,7 +125,7 @@ def _flatten(value: Any, prefix: str) -> dict[str, Array]:
         value = value if value.format == "csc" else value.tocsr()
         parts = {key: getattr(value, key) for key in ("shape", "data", "indices", "indptr")}
         parts["kind"] = value.format
-    arrays = {}
+    arrays: dict[str, Array] = {}
     for key, part in parts.items():
         if isinstance(part, Result) or scipy.sparse.issparse(part):
             arrays |= _flatten(part, f"{prefix}{key}/")
@@ -188,7 +189,12 @@ def _rebuild(arrays: Mapping[str, Array]) -> Any:
         elif not rest and field not in ("kind", "absent"):
             state[field] = array if array.ndim else array.item()
     result = Result._kinds[kind]._restore(state)
+    if isinstance(result, LowRank):
+        weights = () if result._weights is None else result._weights.shape
+        if len({*result._left.shape[1:], *weights, *result._right.shape[:-1]}) != 1:
+            raise ValueError("it is damaged: the shapes of its factors do not fit together")
     if saved := _under(arrays, "report/"):
         values = {field.name: saved[field.name].tolist() for field in fields(Report)}
-        result = result._with_report(Report(**values | {"history": tuple(values["history"])}))
+        values["history"] = tuple(values["history"])
+        result = result._with_report(Report(**values))
     return result

@@ -8,7 +8,8 @@ import numpy as np
 from thinrank import _checks
 from thinrank._core._text import read_lines
 from thinrank._io.table import Request, Table, column_title, listing, quoted
-from thinrank._io.text.layout import Layout, is_comment
+from thinrank._io.text.header import is_comment
+from thinrank._io.text.layout import Layout
 from thinrank._io.text.lines import Lines, Row
 from thinrank._io.text.numbers import Numbers, kind
 
@@ -34,7 +35,8 @@ class Body:
         self._late_text: set[int] = set()
         self._values = np.empty((16, count))
         self._rows = 0
-        self._blank = 0
+        self._skipped = False  # an empty row came, which matters only if data follows
+        self._last_blank = -1
         self._footer: list[Row] = []
 
     def _make_room(self) -> None:
@@ -47,7 +49,7 @@ class Body:
 
     def add_plain(self, lines: Lines, delimiter: str) -> bool:
         """Read as many plain lines as follow in compiled code, and tell whether there were any."""
-        if self._values.dtype != float or self._codes or self._footer or self._blank:
+        if self._values.dtype != float or self._codes or self._footer or self._skipped:
             return False
         self._make_room()
         # Until the decimal mark is known, or where it needs quotes, only integers are plain.
@@ -70,31 +72,28 @@ class Body:
         line, cells = row
         names = self._layout.names
         if not any(cells):
-            if len(cells) > 1 or len(names) == 1:
-                self._blank = self._blank or line
+            self._last_blank = line
+            self._skipped |= len(cells) > 1 or len(names) == 1
         elif is_comment(cells) and (self._slots[0] >= 0 or len(cells) != len(names)):
             self._request.note("skipped the comments among the rows")
         elif cells == names:
             self._request.note("skipped the repeats of the header")
-        elif self._is_footnote(cells):
+        elif self._is_footnote(line, cells):
             self._footer.append(row)
         else:
             if self._footer:  # it was no footnote after all, and now gets its error
                 self._store(self._footer[0])
-            if self._blank:
+            if self._skipped:
                 self._request.note("skipped the empty rows inside the table")
-            self._blank = 0
+            self._skipped = False
             self._store(row)
 
-    def _is_footnote(self, cells: Sequence[str]) -> bool:
+    def _is_footnote(self, line: int, cells: Sequence[str]) -> bool:
         """Tell a remark below the table, set off by its width or by a blank, from a bad row."""
         if self._rows == 0 or self._least == 1 or kind(cells[0]) != "text":
             return False
-        if len(cells) >= self._least and self._slots[0] < 0:
-            return False
-        return not any(kind(cell) == "number" for cell in cells) and (
-            len(cells) != self._least or not all(cells)
-        )
+        set_off = len(cells) < self._least or self._last_blank == line - 1 or bool(self._footer)
+        return set_off and not any(kind(cell) == "number" for cell in cells)
 
     def _store(self, row: Row) -> None:
         line, cells = row

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from thinrank._io.source import Stream
 from thinrank._io.table import Request, Table, quoted
 from thinrank._io.text.body import Body
-from thinrank._io.text.layout import Layout, find_layout, is_comment
+from thinrank._io.text.header import is_comment
+from thinrank._io.text.layout import Layout, find_layout
 from thinrank._io.text.lines import Lines, Row, chunks, next_cells, records, split
 from thinrank._io.text.numbers import is_run_of_numbers, kind
 
@@ -73,12 +74,11 @@ def _check_two_columns(sample: Sequence[Row], layout: Layout, request: Request) 
     """Refuse two unnamed columns of integers that show signs of being one with decimal commas."""
     rows = [row for row in sample if row.line >= layout.start and any(row.cells)]
     texts = [",".join(row.cells) for row in rows]
-    named = len(layout.names) == 2 and all(layout.names)
+    named = len(layout.names) == 2 and any(layout.names)
     if named or not all(re.fullmatch(r"[+-]?\d+(,\d+([eE][+-]?\d+)?)?", text) for text in texts):
         return
-    one_name = any(
-        r.line == layout.start - 1 and not is_comment(r.cells) and any(r.cells) for r in sample
-    )
+    above = [r.cells for r in sample if r.line == layout.start - 1 and not is_comment(r.cells)]
+    one_name = any(0 < len(" ".join(cells).split()) < 3 for cells in above)  # more make a title
     for row, text in zip(rows, texts, strict=True):
         if "," in text and (one_name or re.search(r"^-0,|,0\d", text)):
             raise ValueError(
