@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from support import best_errors, with_spectrum
 
 import thinrank as tr
+from support import best_errors, with_spectrum
 
 Figure = pytest.importorskip("matplotlib.figure").Figure
 S = 0.5 ** np.arange(12)
@@ -41,8 +41,8 @@ def test_error_against_step(ax):
 
 
 def test_a_tensor_has_a_spectrum_for_each_mode(ax):
-    tr.plot.spectrum(tr.tucker(np.multiply.outer(A, [1, 2]), (4, 3, 1)), ax=ax)
-    assert [len(line.get_ydata()) for line in ax.lines] == [4, 3, 1]
+    tr.plot.spectrum(tr.tucker(np.multiply.outer(A, [1, 2]), (3, 3, 1)), ax=ax)
+    assert [len(line.get_ydata()) for line in ax.lines] == [3, 3, 1]
 
 
 def test_a_zero_matrix_can_be_drawn(ax):

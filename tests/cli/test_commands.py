@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 from scipy.spatial.distance import cdist
-from support import data_file, relative_error, with_spectrum
 
 import thinrank as tr
+from support import data_file, relative_error, with_spectrum
 from thinrank._cli import main
 from thinrank._cli.commands import FORMS
 

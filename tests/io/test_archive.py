@@ -9,9 +9,9 @@ import pytest
 import scipy.sparse
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import DTYPES, as_function, with_spectrum
 
 import thinrank as tr
+from support import DTYPES, as_function, with_spectrum
 from thinrank._io import archive
 from thinrank._results.base import Result
 

@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 import scipy.io
 import scipy.sparse
-from support import data_file, random_matrix
 
 import thinrank as tr
+from support import data_file, random_matrix
 
 A = random_matrix(5, 3)
 BANNER = "%%MatrixMarket matrix coordinate real general\n"

@@ -8,6 +8,7 @@ import os
 import re
 import shutil
 import tempfile
+import tokenize
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
@@ -20,7 +21,7 @@ Stream: TypeAlias = IO[bytes]
 # What the established readers raise for a file that is cut short or damaged.
 DAMAGE = (
     EOFError, LookupError, OSError, OverflowError, RuntimeError, SyntaxError,
-    lzma.LZMAError, zipfile.BadZipFile, zlib.error,
+    lzma.LZMAError, tokenize.TokenError, zipfile.BadZipFile, zlib.error,
 )  # fmt: skip
 
 _COMPRESSIONS: dict[bytes, Callable[[Stream], Any]] = {
