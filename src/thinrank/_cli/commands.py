@@ -172,7 +172,7 @@ _add(
     "the observed entries, or a list of row, column, value triples.",
     ["survey.csv --filled whole.csv", "ratings.csv --triples --rank 10 -o model.npz"],
     [
-        option("-k", "--rank", type=o.COUNT, metavar="K", help="The greatest rank."),
+        option("-k", "--rank", type=o.COUNT, metavar="K", help="A cap; offsets add two to it."),
         o.method("ialm"),
         option(
             "--triples/--no-triples",

@@ -60,8 +60,8 @@ def _attempt(run: Run, a: Any, form: str, method: str) -> tuple[Report, int]:
         result = function(form)(
             a, args.rank, rtol=args.rtol, atol=args.atol, method=method, **shared
         )
-    # Fresh probes: the method's own seed would repeat the samples that it was fitted to.
-    seed = None if args.seed is None else [args.seed, 1]
+    # The same probes for every method, but not the samples that a method was fitted to.
+    seed = [args.seed or 0, 1]
     found = function("estimate-error")(a, result, verify=args.verify, rng=seed)
     tolerance = run.tolerance(found)
     # The second estimate may be a little high by chance, but not twofold.
@@ -87,4 +87,7 @@ def _table(runs: list[tuple[str, Report, int]]) -> list[str]:
             + report.evidence
             + ("" if report.converged else "  missed")
         )
+    lines.append("Errors are estimated afresh in the Frobenius norm, and may be a little off.")
+    if any(name.startswith("cholesky") for name, _, _ in runs):
+        lines.append("The tolerance of cholesky is on the trace.")
     return lines

@@ -53,6 +53,8 @@ def describe(facts: Mapping[str, Any]) -> str:
     if facts["error"] is not None:
         norm = "trace" if facts["kind"] == "cholesky" else "norm"
         evidence = _EVIDENCE.get(facts["evidence"], facts["evidence"])
+        if facts["kind"] == "completion":
+            evidence = f"on {'held-out' if facts['method'] == 'ridge' else 'the observed'} entries"
         lines["error"] = f"{facts['error']:.3g} of the {norm} ({evidence})"
         lines["converged"] = "yes" if facts["converged"] else "NO"
         lines["method"] = (
