@@ -1,0 +1,83 @@
+"""Errors of several approximations on the same fresh rows and columns.
+
+A model M of higher rank serves as a control variate: ‖M − X‖ is known exactly, so only the
+difference between ‖A − X‖² and ‖M − X‖² is left to the sample. Where the spectrum falls, that
+difference is small, and two errors that are 0.1% apart are still told apart.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from thinrank._accuracy.estimate import Estimate
+from thinrank._accuracy.neighbours import Neighbours
+from thinrank._accuracy.sampled import mixture
+from thinrank._algorithms.refinement.regression import stream_columns, subtracted
+from thinrank._algorithms.refinement.sampling import squares, stratified
+from thinrank._dense import blas
+from thinrank._dense.norms import column_norms, norm
+from thinrank._matrices.source import Source
+from thinrank._results.low_rank import SVD, LowRank
+from thinrank._types import Array
+
+
+def held_out_errors(
+    A: Source,
+    model: SVD,
+    candidates: Sequence[SVD],
+    size: int,
+    near: Neighbours,
+    rng: np.random.Generator,
+) -> tuple[list[Estimate], float]:
+    """Estimate each candidate's error, and the model's, from `size` rows and `size` columns."""
+    by_cols = _column_errors(A, model, candidates, size, rng)
+    by_rows = _column_errors(A.T, model.T, [x.T for x in candidates], size, rng)
+    whole, misfit, *pairs = np.hypot(by_cols, by_rows) / 2**0.5
+    scale = max(_corrected(whole, pairs[0], norm(model.s)), norm(near.values))
+    estimates = []
+    for x, to_matrix, to_model in zip(candidates, pairs[1::2], pairs[2::2], strict=True):
+        error = _corrected(to_matrix, to_model, _distance(model, x))
+        close = norm(near.values - x._entries(near.rows, near.cols))
+        estimates.append(Estimate(max(error, close), scale, "sampled"))
+    return estimates, max(misfit, norm(near.values - model._entries(near.rows, near.cols)))
+
+
+def _corrected(seen: float, control_seen: float, control: float) -> float:
+    """Return √(seen² − control_seen² + control²), or a ratio estimate if the sample ran high."""
+    if control_seen > control:
+        return float(seen * (control / control_seen))
+    return math.hypot(seen, math.sqrt(control - control_seen) * math.sqrt(control + control_seen))
+
+
+def _column_errors(
+    A: Source, model: LowRank, candidates: Sequence[LowRank], size: int, rng: np.random.Generator
+) -> Array:
+    """Estimate ‖A‖, ‖A − M‖, ‖M‖, and then ‖A − X‖ and ‖M − X‖ for each candidate X."""
+    energy = squares(column_norms(model._weighted(model._right)))
+    weights = mixture(np.ones(A.shape[1]), column_norms(model._right) ** 2, energy)
+    cols, scales, _ = stratified(rng, weights, size)
+
+    def tile(rows: slice, block: Array) -> list[Array]:
+        modelled = model._block(rows, cols)
+        parts = [block, block - modelled, modelled]
+        for x in candidates:
+            parts += [subtracted(part.copy("F"), x, rows, cols) for part in (block, modelled)]
+        return [column_norms(part) for part in parts]
+
+    norms = np.array(stream_columns(A, cols, tile)) * scales
+    return np.array([norm(norms[:, i]) for i in range(norms.shape[1])])
+
+
+def _distance(model: SVD, x: SVD) -> float:
+    """Return ‖model − x‖ from its parts inside and outside x's row space, with no cancellation."""
+    overlap = blas.matmul(model.Vh, blas.adjoint(x.Vh)) * model.s[:, None]
+    inside = [
+        norm(blas.matmul(model.U[rows], overlap) - x.U[rows] * x.s)
+        for rows in blas.row_tiles(len(model.U), model.rank, model.dtype)
+    ]
+    outside = [
+        norm(model.Vh[:, cols] * model.s[:, None] - blas.matmul(overlap, x.Vh[:, cols]))
+        for cols in blas.row_tiles(model.shape[1], model.rank, model.dtype)
+    ]
+    return math.hypot(*inside, *outside)

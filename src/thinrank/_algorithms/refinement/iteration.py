@@ -1,0 +1,85 @@
+"""The loop that every solver shares: take steps, keep a history, stop when they stop paying."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from thinrank._accuracy.checked import PROBES
+from thinrank._accuracy.estimate import Estimate
+from thinrank._accuracy.problem import Outcome, Problem
+from thinrank._dense.norms import epsilon, norm
+from thinrank._dense.random import gaussian
+from thinrank._results.low_rank import LowRank
+from thinrank._types import Array
+
+MOST_STEPS = 100
+
+
+@dataclass(frozen=True)
+class Step:
+    """An iterate, with its error and the error before it, both on the same evidence."""
+
+    result: LowRank
+    estimate: Estimate
+    before: float
+    #: The estimate is independent enough of the fit to be reported.
+    reportable: bool = True
+    #: A further step is known to gain nothing.
+    final: bool = False
+
+
+@dataclass(frozen=True)
+class Steps:
+    """A solver's endless sequence of steps, and how to tell that they have stalled."""
+
+    name: str
+    iterates: Iterator[Step]
+    #: A step that lowers the error by less than this share is a stall.
+    least_gain: float
+    #: The stalls that end the iteration; more than one where a single stall may be bad luck.
+    patience: int = 1
+
+
+@dataclass(frozen=True)
+class Refined(Outcome[LowRank]):
+    """An outcome that knows whether the step limit cut it short."""
+
+    settled: bool = field(default=True, kw_only=True)
+
+
+def iterate(problem: Problem, solver: Steps, steps: int | None) -> Refined:
+    """Take a positive number of steps, or as many as improve the error."""
+    history: list[float] = []
+    stalls = 0
+    while len(history) < (steps or MOST_STEPS) and (steps or stalls < solver.patience):
+        step = next(solver.iterates)
+        error = step.estimate.error
+        history.append(step.estimate.relative)
+        problem.progress.step(step.result.rank, history[-1])
+        stalls += error >= (1 - solver.least_gain) * step.before
+        if step.final or history[-1] <= 10 * epsilon(problem.A.dtype):
+            stalls = solver.patience
+    estimate = step.estimate if step.reportable else problem.measure(step.result)
+    history[-1] = estimate.relative
+    settled = bool(steps) or stalls >= solver.patience
+    return Refined(step.result, solver.name, estimate, tuple(history), settled=settled)
+
+
+class FixedProbes:
+    """Errors of many approximations from one product; shared probes make them comparable."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+
+    @cached_property
+    def _products(self) -> tuple[Array, Array]:
+        A = self.problem.A
+        probes = gaussian(self.problem.rng, (A.shape[1], PROBES), A.dtype)
+        probes *= PROBES**-0.5
+        return probes, A.matmat(probes)
+
+    def estimate(self, approximation: LowRank) -> Estimate:
+        """Return the checked error of an approximation that does not depend on the probes."""
+        probes, products = self._products
+        error = norm(products - approximation._times(probes))
+        return Estimate(error, self.problem.A.norm() or norm(products), "checked")

@@ -1,0 +1,92 @@
+"""The SVD at a given rank from the entries of 15 r rows and 15 r columns."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from thinrank._accuracy.problem import Outcome, Problem
+from thinrank._algorithms.refinement.exact import exact_steps
+from thinrank._algorithms.refinement.holdout import held_out_errors
+from thinrank._algorithms.refinement.iteration import Step, Steps, iterate
+from thinrank._algorithms.refinement.model import Model
+from thinrank._algorithms.refinement.pivots import PivotSearch
+from thinrank._algorithms.refinement.starts import blank
+from thinrank._dense.norms import epsilon, norm
+from thinrank._matrices.array import ArraySource
+from thinrank._results.low_rank import SVD, LowRank, signed_svd
+from thinrank._types import Array
+
+LINES_PER_RANK = 15
+_LEAST_RANK = 4  # a lower rank gets this one's budget: fewer samples support no error estimate
+_NEGLIGIBLE = 0.04  # a residual this share of the dropped tail adds under 0.1% to the error
+
+
+def default_lines(rank: int) -> int:
+    """Return how many rows, and how many columns, one step reads."""
+    return LINES_PER_RANK * max(rank, _LEAST_RANK)
+
+
+def worth_sampling(shape: tuple[int, int], lines: int) -> bool:
+    """Tell whether so many rows and columns hold fewer entries than the matrix."""
+    return lines * sum(shape) < shape[0] * shape[1]
+
+
+def sampled_svd(problem: Problem) -> Outcome[SVD]:
+    """Return the problem's `target.limit` leading triplets, reading 15 r (m + n) entries at most.
+
+    The evidence is sampled, whatever `problem.verify` says, unless that many are the whole matrix.
+    """
+    A, rank = problem.A, problem.target.limit
+    if not rank:
+        return Outcome(blank(A, 0).to_svd(), "sampled")
+    lines = default_lines(rank)
+    if worth_sampling(A.shape, lines):
+        step = next(oversampled_steps(problem, None, lines).iterates)
+        return Outcome(step.result.to_svd(), "sampled", step.estimate)
+    stored = replace(problem, A=ArraySource(A.toarray()))
+    outcome = iterate(stored, wide_steps(stored, blank(A, rank)), None)
+    return Outcome(outcome.result.to_svd(), "subspace", outcome.estimate)
+
+
+def wide_steps(problem: Problem, start: LowRank) -> Steps:
+    """Return exact steps at a higher rank, which converge even with no gap in the spectrum."""
+    width = min(2 * start.rank + 10, *start.shape)
+    return replace(exact_steps(problem, start, width), name="subspace", least_gain=2e-4)
+
+
+def oversampled_steps(problem: Problem, start: SVD | None, lines: int) -> Steps:
+    """Return steps that each read `lines` rows and columns, and keep the best result so far."""
+    return Steps("sampled", _steps(problem, start, lines), 2e-3)
+
+
+def _steps(problem: Problem, best: SVD | None, lines: int) -> Iterator[Step]:
+    """Spend 4 lines in 15 on pivots, 4 on finding and judging them, and the rest on a sweep."""
+    A, rank = problem.A, problem.target.limit
+    spent, held_out = A.entries_read, min(max(lines // 9, 6), 48)
+
+    def unread() -> int:
+        return lines - held_out + (spent - A.entries_read) // sum(A.shape)
+
+    search = PivotSearch(problem, best)
+    width = max(4 * lines // LINES_PER_RANK, rank)
+    residual = search.find(width, min(max(held_out * 2 // 3, 6), 16), unread)
+    model = Model(search, best)
+    while True:
+        if not _is_negligible(residual, model.s, rank) and unread() > 0:
+            model.sweep(unread())
+        whole = model.svd()
+        fresh = signed_svd(
+            whole.U[:, :rank].copy("K"), whole.s[:rank].copy(), whole.Vh[:rank].copy()
+        )
+        candidates = [fresh] if best is None else [best, fresh]
+        errors, residual = held_out_errors(A, whole, candidates, held_out, search.near, problem.rng)
+        choice = int(np.argmin([estimate.error for estimate in errors]))
+        best, spent = candidates[choice], A.entries_read
+        yield Step(
+            best, errors[choice], errors[0].error, final=_is_negligible(residual, model.s, rank)
+        )
+
+
+def _is_negligible(residual: float, s: Array, rank: int) -> bool:
+    return residual <= max(_NEGLIGIBLE * norm(s[rank:]), 30 * epsilon(s.dtype) * norm(s))
