@@ -237,7 +237,8 @@ def _style(values: Array) -> str:
 def _finish(ax: "Axes", title: str, xlabel: str, ylabel: str, rtol: float | None) -> "Axes":
     if rtol is not None and _checks.number(rtol, "rtol") > 0:
         ax.axhline(rtol, color="C3", linestyle="--", label=f"tolerance {rtol:.2g}")
-    if any(np.any(np.asarray(line.get_ydata()) > 0) for line in ax.lines):
+    values = np.concatenate([np.asarray(line.get_ydata(), float) for line in ax.lines])
+    if values.size and values.max() > 4 * values.min():
         ax.set_yscale("log")  # an exact zero runs off the bottom
     ax.set(title=title, xlabel=xlabel, ylabel=ylabel)
     ax.locator_params("x", integer=True, min_n_ticks=1, nbins=6)
@@ -269,7 +270,8 @@ def _spectra(result: Any) -> dict[str, Array]:
 
 
 def _norm(result: Any, s: Array) -> float:
-    return float(result.report.norm if result.report else tail_norms(s)[0]) or 1.0
+    whole = result.report and result._kind != "completion"  # whose norm is of observed entries
+    return float(result.report.norm if whole else tail_norms(s)[0]) or 1.0
 
 
 def _errors(result: Any, s: Array) -> Array:
