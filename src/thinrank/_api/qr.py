@@ -7,7 +7,7 @@ from thinrank._accuracy.target import Target
 from thinrank._algorithms.pivoted_qr.drivers import fast_srqr
 from thinrank._algorithms.pivoted_qr.from_svd import qr_of_svd
 from thinrank._api.automatic import automatic_svd
-from thinrank._api.call import finished, posed
+from thinrank._api.call import distributable, finished, posed
 from thinrank._results.qr import QR
 from thinrank._types import MatrixLike, Seed
 from thinrank.methods._base import resolve
@@ -16,6 +16,7 @@ from thinrank.methods._pivoted_qr import QRMethod
 _SMALL = 2**18  # entries of an implicit matrix that are cheaper to read than to sample
 
 
+@distributable
 def qr(
     A: MatrixLike,
     rank: int | None = None,
@@ -37,8 +38,8 @@ def qr(
     Parameters
     ----------
     A : (m, n) matrix
-        An array, frame, sparse matrix, `LinearOperator`, `KernelMatrix`, `FunctionMatrix` or
-        `LowRank`. It is not changed.
+        An array, frame, sparse matrix, `LinearOperator`, `KernelMatrix`, `FunctionMatrix`,
+        `LowRank` or Dask array. It is not changed.
     rank : int, optional
         The number of pivots; with a tolerance, a cap on it.
     rtol, atol : float, optional

@@ -12,6 +12,8 @@ from thinrank._dense import blas
 from thinrank._dense.norms import column_norms, epsilon, squared
 from thinrank._types import Array, Indices
 
+#: A slack that is well inside the noise of a sketch's own lengths.
+SLACK = 0.85
 _SHORTLIST = 128
 
 

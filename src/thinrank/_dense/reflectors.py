@@ -24,11 +24,19 @@ class Block:
 
     def reflect(self, tail: Array, *, adjoint: bool) -> None:
         """Multiply those rows of a matrix by the block, or by its adjoint, in place."""
-        factor = self.T.conj() if adjoint else self.T.T
         for cols in spans(tail.shape[1], _STEP_FLOPS // (4 * self.V.size)):
-            w = blas.matmul(tail[:, cols].T, self.V.conj())  # the long side first: BLAS is faster
-            blas.multiply_triangular(w, factor, lower=not adjoint)
-            blas.matmul(self.V, w.T, tail[:, cols], alpha=-1, beta=1)
+            self.subtract(tail[:, cols], self.overlaps(tail[:, cols]), adjoint=adjoint)
+
+    def overlaps(self, tail: Array) -> Array:
+        """Return (Vᴴ tail)ᵀ, half of `reflect`; BLAS is faster with the long side first."""
+        return blas.matmul(tail.T, self.V.conj())
+
+    def subtract(self, tail: Array, overlaps: Array, *, adjoint: bool) -> None:
+        """Finish `reflect`, overwriting the overlaps."""
+        blas.multiply_triangular(
+            overlaps, self.T.conj() if adjoint else self.T.T, lower=not adjoint
+        )
+        blas.matmul(self.V, overlaps.T, tail, alpha=-1, beta=1)
 
 
 def factor_panel(panel: Array, start: int = 0) -> tuple[Block, Array]:

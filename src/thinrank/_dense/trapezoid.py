@@ -10,10 +10,10 @@ from thinrank._dense.small import least_squares
 from thinrank._types import Array
 
 
-def leading_rank(r: Array) -> int:
+def leading_rank(pivots: Array) -> int:
     """Count the pivots ahead of the first that is at rounding level."""
-    sizes = np.abs(r.diagonal())
-    sound = sizes > max(8 * epsilon(r.dtype) * sizes.max(initial=0), np.finfo(r.dtype).tiny)
+    sizes = np.abs(pivots)
+    sound = sizes > max(8 * epsilon(sizes.dtype) * sizes.max(initial=0), np.finfo(sizes.dtype).tiny)
     return len(sound) if sound.all() else int(sound.argmin())
 
 

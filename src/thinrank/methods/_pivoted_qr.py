@@ -27,8 +27,8 @@ class QRMethod(Method):
 
 @dataclass(frozen=True, kw_only=True)
 class _Sketched:
-    block_size: int = 64
-    oversampling: int = 10
+    block_size: int = 32
+    oversampling: int = 64
     update: Literal["solve", "reflect"] = "solve"
 
     def __post_init__(self) -> None:
@@ -84,10 +84,11 @@ class RQRCP(_Sketched, QRMethod):
 
     Parameters
     ----------
-    block_size : int, default 64
+    block_size : int, default 32
         The pivots in a block.
-    oversampling : int, default 10
-        The rows of the sketch beyond that.
+    oversampling : int, default 64
+        The rows of the sketch beyond that. The thesis takes 10, with blocks of 64, which is faster
+        and leaves a residual about 1% larger.
     update : {"solve", "reflect"}, default "solve"
         How the sketch follows the residual: by a solve with R₁₁ (formula 2.4), or by reflecting
         the Gaussian matrix (2.5). They give the same pivots. The first is cheaper, and gives way

@@ -9,6 +9,7 @@ from thinrank._algorithms.pivoted_qr.growth import grow, steps_for
 from thinrank._algorithms.pivoted_qr.pivots import ExactPivoting, Pivoting, SketchedPivoting
 from thinrank._algorithms.pivoted_qr.tall import compressed, is_tall
 from thinrank._checks import fits_in_memory, total_memory
+from thinrank._dense.greedy import SLACK
 from thinrank._matrices.array import ArraySource
 from thinrank._matrices.source import Source
 from thinrank._results.qr import QR
@@ -19,7 +20,6 @@ Factorize = Callable[[Problem], Outcome[QR]]
 BOUND = 2.0
 _SMALL = 2**16  # entries of a matrix that may be formed, whatever its kind
 _SHORT = 160  # rows, up to which a sketch is hardly smaller than the matrix
-_SLACK = 0.85  # well inside the noise of a sketch's own lengths
 
 
 def qrcp(problem: Problem) -> Outcome[QR]:
@@ -43,17 +43,29 @@ def fast_srqr(problem: Problem) -> Outcome[QR]:
     """Run SRQR in the way that is fastest for the matrix's shape, kind and target."""
     factors: Factorization
     factors = compressed(problem.A) if _is_worth_forming(problem) else _truncated(problem)
-    steps = steps_for(problem)
     pivoting: Pivoting
     if isinstance(factors, InPlace) and (
         len(factors.trailing) <= _SHORT or factors.trailing.size <= _SMALL
     ):
         pivoting = ExactPivoting(factors, 32, 1.0)
     else:
-        widest = 128 if problem.target.fixed_rank else 64
-        width = math.ceil(steps / math.ceil(steps / widest))
-        pivoting = SketchedPivoting(factors, width, _SLACK, 16, "solve", problem.rng)
+        width, oversampling = _blocking(problem)
+        pivoting = SketchedPivoting(factors, width, SLACK, oversampling, "solve", problem.rng)
     return grow(problem, pivoting, BOUND, "srqr")
+
+
+def _blocking(problem: Problem) -> tuple[int, int]:
+    """Return the block size and the oversampling.
+
+    Wide blocks are fastest, but their last pivots see only the oversampled rows, and that noise
+    shows in a truncated factorization. So blocks are wide only where products dominate the time.
+    """
+    steps, full = steps_for(problem), min(problem.A.shape)
+    widest = 64
+    if problem.target.fixed_rank:
+        widest = 128 if steps == full else min(max(full // 32, 40), 128)
+    width = math.ceil(steps / math.ceil(steps / widest))
+    return width, max(16, min(16 + 2 * width, 120 - width))
 
 
 def _is_worth_forming(problem: Problem) -> bool:

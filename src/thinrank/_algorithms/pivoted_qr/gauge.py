@@ -64,12 +64,16 @@ def rank_to_keep(target: Target, sizes: Array, estimate: Estimate, dtype: DType)
     return target.rank_for(sizes, spare)
 
 
+def margin(target: Target, whole: float, dtype: DType) -> float:
+    """Return the share of the tolerance to aim for, so that rounding and probes fit in the rest."""
+    epsilons = target.tolerance(whole) / (whole or 1.0) / epsilon(dtype)
+    return 0.995 if epsilons > 400 else 0.35 if epsilons > 50 else 1.0
+
+
 def with_margin(problem: Problem) -> Problem:
-    """Leave room in the tolerance for the rounding in a form that is derived from Q R."""
-    whole = problem.A.norm() or 1.0
-    epsilons = problem.target.tolerance(whole) / whole / epsilon(problem.A.dtype)
-    factor = 0.995 if epsilons > 400 else 0.35 if epsilons > 50 else 1.0
-    return replace(problem, target=problem.target.tightened(factor))
+    """Leave room in the tolerance for a form that is derived from Q R."""
+    share = margin(problem.target, problem.A.norm() or 1.0, problem.A.dtype)
+    return replace(problem, target=problem.target.tightened(share))
 
 
 def bounded_by(estimate: Estimate, proven: float, dtype: DType) -> Estimate:

@@ -11,9 +11,15 @@ from thinrank._dense import blas
 from thinrank._dense.greedy import greedy_columns
 from thinrank._dense.norms import column_norms, epsilon
 from thinrank._dense.random import gaussian
-from thinrank._types import Array, Indices
+from thinrank._types import Array, DType, Indices
 
-_NOISE = 1000  # epsilons of a column's first length, below which its residual may be rounding
+
+def is_noise(length: float, first_length: float, dtype: DType) -> bool:
+    """Tell whether a column's residual may be rounding, which needs no careful order.
+
+    Such columns fill whole blocks: short ones would be slow.
+    """
+    return bool(length <= 1000 * epsilon(dtype) * first_length)
 
 
 class Pivoting(ABC):
@@ -40,8 +46,7 @@ class Pivoting(ABC):
         f = self.factors
         longest = int(self.norms.argmax())
         first_norm = self._first_norms[f.perm[f.done + longest]]
-        # Rounding errors need no careful order, and short blocks of them would be slow.
-        fill = self.norms[longest] <= _NOISE * epsilon(f.dtype) * first_norm
+        fill = is_noise(self.norms[longest], first_norm, f.dtype)
         self.take(f.done + self._search(min(most, self.block_size), fill))
 
     def take(self, columns: Indices) -> None:

@@ -1,11 +1,12 @@
 """The check and the swaps that make a pivoted QR spectrum-revealing (Algorithm 7)."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from thinrank._algorithms.pivoted_qr.pivots import Pivoting
-from thinrank._dense import blas
 from thinrank._dense.norms import column_norms, row_norms
 from thinrank._dense.random import gaussian
 from thinrank._dense.trapezoid import back_substitute, leading_rank
@@ -31,8 +32,8 @@ def reveal(pivoting: Pivoting, rank: int, bound: float, rng: np.random.Generator
         pivoting.advance(1)
     swaps = 0
     while True:
-        l = min(rank, f.done - 1, leading_rank(f.R))
-        g2, weakest = swap_gain(f.R[: l + 1, : l + 1], rng)
+        l = min(rank, f.done - 1, leading_rank(f.R.diagonal()))
+        g2, weakest = swap_gain(partial(_solve, f.R[:l, :l]), f.R[: l + 1, l], rng)
         # Each swap multiplies |det R₁₁| by g₂, so only rounding could keep this going.
         if g2 <= bound or swaps > 4 * rank:
             alpha, longest = float(abs(f.R[l, l])), float(_residual_norms(pivoting, l).max())
@@ -42,26 +43,30 @@ def reveal(pivoting: Pivoting, rank: int, bound: float, rng: np.random.Generator
         _pivot_once(pivoting, l)
 
 
-def swap_gain(r: Array, rng: np.random.Generator) -> tuple[float, int]:
-    """Return g₂ = |α| max ‖row of r⁻¹‖ for a triangular r with last pivot α, and that row.
+def swap_gain(
+    solve: Callable[[Array, bool], Array], last: Array, rng: np.random.Generator
+) -> tuple[float, int]:
+    """Return g₂ = |α| max ‖row of R̂⁻¹‖ and that row, for the triangle R̂ = (R₁₁, `last`).
 
-    A few Gaussian vectors estimate the length of every row, and the longest are then computed,
-    so that noise alone never causes a swap. α may be zero.
+    ``solve(b, transposed)`` solves with R₁₁, and α, the last pivot, may be zero. A few Gaussian
+    vectors estimate the length of every row, and the longest are then computed, so that noise alone
+    never causes a swap.
     """
-    l = len(r) - 1
+    l, alpha = len(last) - 1, abs(last[-1])
     if l == 0:
         return 1.0, 0
-    r11, alpha = r[:l, :l], abs(r[l, l])
-    probes = gaussian(rng, (l, _PROBES), r.dtype) * (alpha * _PROBES**-0.5)
-    solved = back_substitute(r11, np.hstack([r[:l, l:], probes]))
-    overflowed = ~np.isfinite(solved).all(axis=1)
-    if overflowed.any():
-        return np.inf, int(overflowed.argmax())
-    suspects = np.argsort(row_norms(solved))[-_PROBES:]
-    units = np.zeros((len(suspects), l), r.dtype)
-    units[np.arange(len(suspects)), suspects] = alpha
-    lengths = np.hypot(row_norms(blas.divide_triangular(units, r11)), np.abs(solved[suspects, 0]))
+    probes = gaussian(rng, (l, _PROBES), last.dtype) * (alpha * _PROBES**-0.5)
+    solved = solve(np.hstack([last[:l, None], probes]), False)
+    suspects = np.argsort(np.nan_to_num(row_norms(solved), nan=np.inf))[-_PROBES:]
+    units = np.zeros((l, len(suspects)), last.dtype)
+    units[suspects, np.arange(len(suspects))] = alpha
+    lengths = np.hypot(column_norms(solve(units, True)), np.abs(solved[suspects, 0]))
+    lengths[np.isnan(lengths)] = np.inf  # an overflow
     return max(float(lengths.max()), 1.0), int(suspects[lengths.argmax()])
+
+
+def _solve(triangle: Array, b: Array, transposed: bool) -> Array:
+    return back_substitute(triangle.T if transposed else triangle, b, lower=transposed)
 
 
 def _residual_norms(pivoting: Pivoting, l: int) -> Array:

@@ -22,7 +22,7 @@ def pivoted_interpolative(
     def by_columns(problem: Problem) -> Outcome[Interpolative]:
         outcome = factorize(with_margin(problem))
         r, perm, k = outcome.result.R, outcome.result.perm, outcome.result.rank
-        solid = leading_rank(r)  # later pivots explain nothing but themselves
+        solid = leading_rank(r.diagonal())  # later pivots explain nothing but themselves
         x = np.zeros(r.shape, r.dtype, order="F")
         x[:solid, perm[k:]] = back_substitute(r[:solid, :solid], r[:solid, k:])
         x[np.arange(k), perm[:k]] = 1
