@@ -34,8 +34,8 @@ def test_the_thesis_problem_is_solved():
     np.testing.assert_array_equal(sparse.toarray() != 0, clean != M)
 
 
-@pytest.mark.parametrize("svd", sorted(set(named_methods(SVDMethod)) - {"column-sampling", "cross"}))
-def test_every_accurate_svd_method_serves(svd):
+@pytest.mark.parametrize("svd", sorted(named_methods(SVDMethod)))
+def test_every_svd_method_serves(svd):
     M, clean, _ = corrupted()
     assert relative_error(clean, tr.robust_pca(M, svd=svd, rng=0).low_rank) < 1e-6
 
@@ -87,10 +87,9 @@ def test_degenerate_matrices_add_up(M):
     np.testing.assert_allclose(low.toarray() + sparse, M, atol=1e-6)
 
 
-def test_an_svd_too_coarse_for_the_job_is_not_taken_to_have_converged():
-    with pytest.warns(tr.AccuracyWarning):
-        result = tr.robust_pca(corrupted()[0], svd="column-sampling", max_iter=60, rng=0)
-    assert not result.report.converged
+def test_the_noise_of_an_approximate_svd_does_not_stall_the_iteration():
+    M, clean = tr.gallery.corrupted(150)
+    assert relative_error(clean, tr.robust_pca(M, svd="flip-flop", rng=0).low_rank) < 1e-6
 
 
 def test_the_limit_warns():

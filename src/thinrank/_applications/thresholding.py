@@ -1,5 +1,7 @@
 """Singular value thresholding of a matrix that changes a little from step to step."""
 
+import math
+
 import numpy as np
 
 from thinrank._accuracy.problem import Problem
@@ -62,3 +64,20 @@ class Shrinkage:
         self.values, self.whole = s, k < self.predicted or k == self.limit
         self.predicted = min(k if self.whole else k + k // 2, self.limit) + _SPARE
         return SVD(u[:, :k], s[:k] - threshold, vh[:k])
+
+
+class Pace:
+    """Tells when it no longer pays to hold the multipliers' weight μ still.
+
+    At a fixed μ, exact SVDs make the residual and the change in E, taken together, fall at every
+    step. Once they do not, the SVD's own error dominates, and only a larger μ makes that smaller.
+    """
+
+    def __init__(self) -> None:
+        self._last = (math.nan, math.inf)
+
+    def stuck(self, threshold: float, residual: float, change: float) -> bool:
+        """Take in one step's norms, and tell whether waiting has stopped helping."""
+        (before, last), now = self._last, math.hypot(residual, change)
+        self._last = threshold, now
+        return threshold == before and now > 0.995 * last

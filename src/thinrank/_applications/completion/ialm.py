@@ -7,7 +7,7 @@ import numpy as np
 from thinrank._applications.completion.filled import SparsePlusLowRank
 from thinrank._applications.iteration import Run
 from thinrank._applications.observed import Observed
-from thinrank._applications.thresholding import Leading, Shrinkage
+from thinrank._applications.thresholding import Leading, Pace, Shrinkage
 from thinrank._dense import blas
 from thinrank._dense.norms import norm, rank_for, remainder
 from thinrank._matrices.sparse import SparseSource
@@ -36,7 +36,7 @@ def interpolate(M: Observed, limit: int, run: Run) -> tuple[SVD, float]:
     shrink = Shrinkage(Leading(run.svd, run.rng), limit)
     residual, Z = M.values, np.zeros_like(M.values)  # Y / μ
     tried, held = 0, []  # the last rank that was held, and the errors while it is
-    trimmed = False
+    pace, trimmed = Pace(), False
     for _ in run.steps():
         A = SparsePlusLowRank(M.holding(residual + Z), X)
         previous, X = X, shrink(A, threshold)
@@ -48,7 +48,7 @@ def interpolate(M: Observed, limit: int, run: Run) -> tuple[SVD, float]:
         settled = shrink.whole and change <= max(_LAG * norm(Z), run.rtol * size)
         if error <= run.rtol and (settled or held):
             needed = rank_for(X.s, 30 * run.rtol * norm(X.s))
-            if trimmed or not 0 < needed < X.rank:
+            if trimmed or not 0 < needed < X.rank or M.freedom(needed) >= len(Z):
                 break
             # The last terms may only be fitting the others' error: see if it can do without them.
             trimmed, tried, shrink.limit, held = True, needed, needed, [math.inf]
@@ -60,7 +60,8 @@ def interpolate(M: Observed, limit: int, run: Run) -> tuple[SVD, float]:
         if len(held) > patience and error > 0.7 * held[-1 - patience]:
             held, shrink.limit = [], limit
             threshold = max([threshold, *shrink.values[tried : tried + 1]])
-        growth = damping if held else _GROWTH if settled else 1.0
+        stuck = pace.stuck(threshold, error * size, change) and shrink.whole
+        growth = damping if held else _GROWTH if settled or stuck else 1.0
         threshold /= growth
         Z /= growth
     return X, error

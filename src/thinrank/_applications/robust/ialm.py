@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse
 
 from thinrank._applications.iteration import Run
-from thinrank._applications.thresholding import Leading, Shrinkage
+from thinrank._applications.thresholding import Leading, Pace, Shrinkage
 from thinrank._core import _missing
 from thinrank._core.threads import parallel_map, spans
 from thinrank._dense import blas
@@ -37,9 +37,11 @@ def split(M: Array, penalty: float, run: Run) -> tuple[SVD, Any, float]:
     Z = A * (threshold / max(spectral, float(np.abs(A).max()) / penalty))  # Y / μ
     _update(M, low, Z, A, penalty * threshold, 1.0)
     shrink, ratio = Shrinkage(Leading(run.svd, run.rng), min(m, n)), 1 / _GROWTH
+    pace = Pace()
     for _ in run.steps():
         low = shrink(source, threshold)
         residual, change, multipliers = _update(M, low, Z, A, penalty * threshold, ratio)
+        stuck = pace.stuck(threshold, residual, change) and shrink.whole
         threshold *= ratio
         run.record(low.rank, residual / run.norm, 2 * M.size)
         tolerance = run.rtol * min(run.norm, norm(low.s))
@@ -47,8 +49,10 @@ def split(M: Array, penalty: float, run: Run) -> tuple[SVD, Any, float]:
         settled = shrink.whole and change <= max(_LAG * multipliers, enough)
         if settled and residual <= enough:
             break
-        ratio = 1 / (_GROWTH if change > _LAG / 3 * multipliers else _FAST) if settled else 1.0
+        growth = _GROWTH if change > _LAG / 3 * multipliers else _FAST
+        ratio = 1 / growth if settled or stuck else 1.0
     run.entries_read += source.entries_read
+    low = low._leading(rank_for(low.s, max(tolerance - residual, 0.0) / 2))
     sparse, error = _outliers(M, low, Z, penalty * threshold)
     return low, sparse, math.hypot(error, _prune(sparse, remainder(tolerance, error)))
 
