@@ -1,7 +1,7 @@
 """A matrix of kernel values between two sets of points."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,9 @@ from numpy.typing import ArrayLike
 
 from thinrank import kernels
 from thinrank._checks import finite_array
+from thinrank._core.graph import is_dask_array
+from thinrank._matrices.chunked import ChunkedKernel
+from thinrank._matrices.chunked_points import chunked_points
 from thinrank._matrices.function import FunctionSource, probe_dtype
 from thinrank._matrices.implicit import ImplicitMatrix
 from thinrank._matrices.source import Source
@@ -66,13 +69,15 @@ class KernelMatrix(ImplicitMatrix):
     Parameters
     ----------
     x : (m, d) or (m,) array_like
-        The points of the rows. They are copied.
+        The points of the rows. They are copied, unless they are a Dask array: then they stay on
+        the workers, and so do the long factors of an approximation.
     y : (n, d) or (n,) array_like, optional
         The points of the columns; by default `x`.
     kernel : str, kernel or callable, default "gaussian"
         An object from `thinrank.kernels`, its name in snake case, or a function
         ``kernel(xs, ys)`` that returns the block for some rows of `x` and of `y`. Built-in kernels
-        are compiled and threaded; a function is called from the calling thread only.
+        are compiled and threaded; a function is called from the calling thread only, or, on Dask
+        points, from Dask's tasks.
 
     Examples
     --------
@@ -90,14 +95,15 @@ class KernelMatrix(ImplicitMatrix):
     ) -> None:
         is_custom = callable(kernel) and not isinstance(kernel, kernels._Kernel | type)
         self._kernel: Any = kernel if is_custom else kernels._resolve(kernel)
-        xs = check_points(x, "x")
-        ys = xs if y is None or y is x else check_points(y, "y")
+        self._chunked = is_dask_array(x) or is_dask_array(y)
+        xs = self._checked(x, "x")
+        ys = xs if y is None or y is x else self._checked(y, "y")
         if _as_table(xs).shape[1] != _as_table(ys).shape[1]:
             raise ValueError(
                 f"x and y must have the same dimension, got shapes {xs.shape} and {ys.shape}; "
                 "each row is one point"
             )
-        dtype = np.result_type(xs, ys)
+        dtype = np.result_type(xs.dtype, ys.dtype)
         self._x = xs.astype(dtype)
         self._y = self._x if ys is xs else ys.astype(dtype)
         self._shape = (len(xs), len(ys))
@@ -106,7 +112,16 @@ class KernelMatrix(ImplicitMatrix):
     def __reduce__(self) -> tuple[Any, ...]:
         return KernelMatrix, (self._x, self._y, self._kernel)
 
+    def _checked(self, points: Any, name: str) -> Any:
+        if not self._chunked:
+            return check_points(points, name)
+        held = points if is_dask_array(points) else check_points(points, name).copy()
+        return chunked_points(held, name)
+
     def _source(self) -> Source:
+        if self._chunked:
+            read = partial(_local_source, self._kernel)
+            return ChunkedKernel(self._x, self._y, read, self._chunked_dtype)
         if isinstance(self._kernel, kernels._Kernel):
             return KernelSource(self._evaluator, self._shape)
         x = _real_coordinates(self._x)
@@ -121,6 +136,18 @@ class KernelMatrix(ImplicitMatrix):
         return probe_dtype(self._call, self._shape, "kernel")
 
     @cached_property
+    def _chunked_dtype(self) -> DType:
+        if isinstance(self._kernel, kernels._Kernel):  # its dtype does not depend on the values
+            x, y = (np.zeros((1, *p.shape[1:]), p.dtype) for p in (self._x, self._y))
+        else:
+            x, y = np.asarray(self._x[:2]), np.asarray(self._y[-3:])
+        return _local_source(self._kernel, x, y).dtype
+
+    @cached_property
     def _evaluator(self) -> Any:
         x = _as_table(self._x)
         return self._kernel._bind(x, x if self._y is self._x else _as_table(self._y))
+
+
+def _local_source(kernel: Any, x: Array, y: Array) -> Source:
+    return KernelMatrix(x, y, kernel)._source()

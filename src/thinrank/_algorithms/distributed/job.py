@@ -1,0 +1,46 @@
+"""One call on a matrix that Dask holds."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from thinrank._accuracy.estimate import Estimate
+from thinrank._accuracy.problem import Problem
+from thinrank._algorithms.distributed.probes import Prober, checked_error
+from thinrank._dense.tall import Tall
+from thinrank._dense.tsqr import Triplets
+from thinrank._matrices.chunked import Chunked, ChunkedKernel
+
+_THIN = 128  # a kernel matrix with a side this short is cheaper to read whole than to sample
+
+
+@dataclass(frozen=True)
+class Factored:
+    """An approximate SVD, its error, and the method that made it."""
+
+    triplets: Triplets
+    estimate: Estimate
+    method: str
+
+
+class Job:
+    """A problem, and the way in which its errors are measured."""
+
+    def __init__(self, problem: Problem) -> None:
+        assert isinstance(problem.A, Chunked)
+        self.problem, self.A, self.rng = problem, problem.A, problem.rng
+        #: Rows and columns cost far less than a pass over the matrix.
+        self.can_sample = isinstance(self.A, ChunkedKernel) and min(self.A.shape) > _THIN
+        #: No pass over the whole matrix is to be made.
+        self.only_samples = self.can_sample and not problem.verify
+
+    @cached_property
+    def prober(self) -> Prober:
+        """The source of sampled estimates."""
+        assert isinstance(self.A, ChunkedKernel)
+        return Prober(self.A, self.rng)
+
+    def measure(self, left: Tall, right: Tall, guide: Triplets) -> Estimate:
+        """Estimate the error of ``left @ right.T``; the leverage of `guide` steers the samples."""
+        if self.only_samples:
+            return self.prober.probe(left, right, guide.u, guide.v).estimate
+        return checked_error(self.A, left, right, self.rng)

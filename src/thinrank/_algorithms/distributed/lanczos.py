@@ -1,0 +1,112 @@
+"""Block Lanczos on AᴴA, for a stored array with one short side and a slowly falling spectrum.
+
+A pass multiplies each strip of A by the block and then by its own adjoint while the strip is in
+cache, in single precision. So two products cost one reading, and nothing long is written or
+orthogonalized until the last product, which is in the matrix's own precision.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+
+from thinrank._algorithms.distributed.job import Factored, Job
+from thinrank._algorithms.distributed.probes import subtracted_error
+from thinrank._algorithms.sketching.promise import promise_kept
+from thinrank._core import graph
+from thinrank._core.threads import spans
+from thinrank._dense import blas
+from thinrank._dense.norms import epsilon, norm
+from thinrank._dense.orthogonal import thin_qr
+from thinrank._dense.random import gaussian
+from thinrank._dense.tall import Tall
+from thinrank._dense.tsqr import projected_triplets
+from thinrank._matrices.chunked import Chunked, stored_array
+from thinrank._matrices.source import Source
+from thinrank._types import Array
+
+_MOST_PASSES = 12
+_BLOCK_ENTRIES = 2**20  # of the block that the driver sends out for each pass
+_STRIP_ENTRIES = 2**20
+_RESOLVED = 3e-5  # the least σ_k² / σ₁² that single precision resolves well
+
+
+def lanczos_svd(job: Job, rank: int) -> Factored | None:
+    """Return the leading triplets, or None if the shape or the spectrum does not suit."""
+    flipped = job.A.shape[0] < job.A.shape[1]
+    A = job.A.T if flipped else job.A
+    n, width = A.shape[1], rank + 8 - rank % 8 + 8 * (rank % 8 > 4)
+    suits = len(A.col_cuts) == 2 and rank and 6 * width <= n <= _BLOCK_ENTRIES // width
+    if A.implicit or not suits or (vectors := _leading_vectors(job, A, rank, width)) is None:
+        return None
+    basis = thin_qr(vectors.astype(A.dtype))[0]
+    conjugate, image = Tall.split(basis.conj(), A.col_cuts), A.times(Tall.split(basis, A.col_cuts))
+    found = projected_triplets(conjugate, image)
+    estimate = subtracted_error(A, norm(found.s))
+    found = found if flipped else found.T
+    return Factored(found, estimate or job.measure(found.left, found.v, found), "krylov")
+
+
+def _leading_vectors(job: Job, A: Chunked, rank: int, width: int) -> Array | None:
+    wide = np.result_type(A.dtype, float)
+    block = thin_qr(gaussian(job.rng, (A.shape[1], width), wide))[0]
+    basis, images = block[:, :0], block[:, :0]
+    captured = [0.0]
+    for _ in range(min(_MOST_PASSES, A.shape[1] // width)):
+        image = _gram_times(A, block)
+        if not A.norm():
+            return None
+        basis, images = np.hstack([basis, block]), np.hstack([images, image])
+        ritz, values, vectors = _nystrom(basis, images, rank)
+        if values[-1] < _RESOLVED * values[0] or values.sum() > 1 - 10 * _RESOLVED:
+            return None
+        # A pass is two steps of the bidiagonalization, and gives the energy after each.
+        captured += [float(ritz.sum()), float(values.sum())]
+        job.problem.progress.step(rank, (1 - captured[-1]) ** 0.5)
+        if len(captured) > 3 and promise_kept(list(np.diff(captured)), captured[-1], 1 - captured[-1]):
+            return vectors
+        block = image
+        for _ in range(2):
+            block = thin_qr(block - blas.matmul(basis, blas.adjoint_matmul(basis, block)))[0]
+    return None
+
+
+def _nystrom(basis: Array, images: Array, rank: int) -> tuple[Array, Array, Array]:
+    """Return the Ritz values of G = AᴴA on V, then the eigenpairs of G V (Vᴴ G V)⁻¹ Vᴴ G.
+
+    The latter are the squared singular values and the right vectors of A projected on A V.
+    """
+    core = blas.adjoint_matmul(basis, images)
+    ritz, mix = scipy.linalg.eigh((core + blas.adjoint(core)) / 2, driver="evd")
+    shift = 4 * epsilon(np.dtype(np.float32)) * ritz[-1]
+    root = blas.matmul(images, mix / np.sqrt(np.maximum(ritz, 0) + shift))
+    values, mix = scipy.linalg.eigh(blas.gram(root), driver="evd")
+    return ritz[-rank:], values[::-1][:rank], blas.matmul(root, mix[:, : -rank - 1 : -1])
+
+
+def _gram_times(A: Chunked, x: Array) -> Array:
+    """Return AᴴA x / ‖A‖². The first pass also finds ‖A‖."""
+    single = graph.shared(x.astype(np.complex64 if x.dtype.kind == "c" else np.float32))
+    parts = [A.on(i, 0, _strip_products, single, A.norm()) for i in range(len(A.row_cuts) - 1)]
+    A.count(A.shape[0] * A.shape[1])
+    product, whole = graph.run([graph.reduced(_add_scaled, parts, A.norm())])[0]
+    A.record_norm(whole)
+    return np.asarray(product, x.dtype)
+
+
+def _strip_products(A: Source, x: Array, whole: float | None) -> tuple[Array, float]:
+    """Return AᴴA x / scale² and the scale: the whole matrix's norm, or this tile's."""
+    scale = whole or A.norm() or 0.0
+    total = np.zeros(x.shape, np.result_type(x, float), order="F")
+    stored = stored_array(A)
+    for rows in spans(len(stored) if scale else 0, max(_STRIP_ENTRIES // len(x), 256)):
+        strip = np.empty_like(stored[rows], x.dtype)
+        np.multiply(stored[rows], np.float64(1 / scale), strip, casting="same_kind")
+        total += blas.adjoint_matmul(strip, blas.matmul(strip, x))
+    return total, scale
+
+
+def _add_scaled(whole: float | None, *parts: tuple[Array, float]) -> tuple[Any, float]:
+    scale = whole or math.hypot(*(size for _, size in parts))
+    return sum(product * (size / (scale or 1.0)) ** 2 for product, size in parts), scale

@@ -1,0 +1,187 @@
+"""QR, interpolative and CUR forms, from tournaments on the factors of a more accurate SVD."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from thinrank._accuracy.problem import Outcome
+from thinrank._accuracy.target import Target, working_accuracy
+from thinrank._algorithms.distributed.automatic import automatic_svd
+from thinrank._algorithms.distributed.job import Job
+from thinrank._algorithms.distributed.probes import subtracted_error
+from thinrank._algorithms.distributed.tournament import Tournament
+from thinrank._algorithms.skeletons.select import least_rank
+from thinrank._core import graph
+from thinrank._dense import blas
+from thinrank._dense.norms import epsilon, norm, remainder
+from thinrank._dense.small import dense_svd, least_squares, numerical_rank
+from thinrank._dense.tall import Tall, by_block, sizes_of
+from thinrank._dense.tsqr import TSQR, Triplets, blocks_of
+from thinrank._matrices.chunked import Chunked
+from thinrank._results.distributed import DaskCUR, DaskInterpolative, DaskQR
+from thinrank._results.low_rank import LowRank
+from thinrank._types import Array, Indices
+
+_ATTEMPTS = 5
+_LONG = 2**20  # a longer permutation is left to Dask
+
+
+@dataclass(frozen=True)
+class _Built:
+    """A result, its factors, and its norm if it is an orthogonal projection of A."""
+
+    result: LowRank
+    left: Tall
+    right: Tall
+    captured: float | None
+
+
+class _Projection:
+    """The columns A[:, cols] = Q T, and (Qᴴ A)ᵀ; an SVD stands in for A if A is only sampled."""
+
+    def __init__(self, job: Job, A: Chunked, svd: Triplets, cols: Indices) -> None:
+        self.columns = A.tall_columns(cols).kept()
+        factored = TSQR(self.columns)
+        self.q, self.t = factored.q(), factored.r
+        if job.only_samples:
+            self.image = svd.v.times(graph.run([self.q.inner(svd.u)])[0].T * svd.s[:, None])
+        else:
+            self.image = A.T.times(self.q.conj())
+        size = graph.run([self.image.norm()], keep=self.image.blocks)[0]
+        self.captured: float | None = None if job.only_samples else float(size)
+
+
+def _set_rows(block: Array, rows: Indices, values: Array) -> Array:
+    block = block.copy(order="K")
+    block[rows] = values
+    return block
+
+
+def _with_rows(x: Tall, index: Indices, values: Array) -> Tall:
+    blocks = list(x.blocks)
+    for i, local, where in by_block(x.cuts, index):
+        blocks[i] = graph.task(_set_rows, blocks[i], local, values[where])
+    return replace(x, blocks=blocks)
+
+
+def _solve_rows(block: Array, v: Array, uh: Array) -> Array:
+    return blas.matmul(blas.matmul(block, uh.T), v.T)
+
+
+def _interpolative(job: Job, A: Chunked, svd: Triplets, cols: Indices, both: bool) -> _Built:
+    p, identity = _Projection(job, A, svd, cols), np.eye(len(cols), dtype=A.dtype)
+    # Applied in two steps, the pseudoinverse of an ill-conditioned T leaves a small residual.
+    u, s, vh = dense_svd(p.t)
+    k = numerical_rank(s)
+    z = p.image.map(_solve_rows, blas.adjoint(vh[:k]) / s[:k], blas.adjoint(u[:, :k]))
+    z = _with_rows(z, cols, identity).kept()
+    left, right = p.columns.to_dask(), z.to_dask().T
+    parts: dict[str, Any] = {"skeleton": left, "rows": None, "row_coefficients": None}
+    if both:
+        ones = np.ones(len(cols), s.dtype)
+        rows = Tournament(p.q, ones, job.rng).choose(len(cols)) if len(cols) else cols
+        top, core = graph.run([p.q.take(rows), p.columns.take(rows)])
+        x = _with_rows(p.q.times(least_squares(top, identity)), rows, identity).kept()
+        parts = {"skeleton": core, "rows": rows, "row_coefficients": x.to_dask()}
+    result = DaskInterpolative._holding(left, right, cols=cols, col_coefficients=right, **parts)
+    return _Built(result, p.columns, z, p.captured if k == len(cols) else None)
+
+
+def _qr(job: Job, svd: Triplets, cols: Indices) -> _Built:
+    p, n = _Projection(job, job.A, svd, cols), job.A.shape[1]
+    right = _with_rows(p.image, cols, p.t.T).kept()
+    taken = [cols[:0]] * len(right.blocks)
+    for i, local, _ in by_block(right.cuts, cols):
+        taken[i] = local
+    sizes = (len(cols), *(size - len(t) for size, t in zip(sizes_of(right.cuts), taken, strict=True)))
+    rest = [graph.shared(p.t.T), *right.each(np.delete, taken, 0)]
+    R = graph.as_dask_array(rest, (sizes, (len(cols),)), right.dtype).T
+    if n <= _LONG:
+        perm = np.append(cols, np.delete(np.arange(n), cols))
+    else:
+        spans = zip(right.cuts, right.cuts[1:], taken, strict=False)
+        others = [graph.task(np.delete, range(a, b), t) for a, b, t in spans]
+        perm = graph.as_dask_array([graph.shared(cols), *others], (sizes,), cols.dtype)
+    Q = p.q.to_dask()
+    result = DaskQR._holding(Q, right.to_dask().T, Q=Q, R=R, perm=perm, g1=None, g2=None, swaps=0)
+    return _Built(result, p.q, right, p.captured)
+
+
+def _cur(job: Job, svd: Triplets, cols: Indices, rows: Indices) -> _Built:
+    """Use the best nucleus, C⁺ A R⁺. The stable form is (Q M) Pᵀ, for Rᵀ = P T₂."""
+    A, p = job.A, _Projection(job, job.A, svd, cols)
+    factored = TSQR(A.T.tall_columns(rows))
+    right = factored.q()
+    middle = graph.run([right.inner(p.image)])[0].T
+    left = p.q.times(middle).kept()
+    U = least_squares(factored.r, least_squares(p.t, middle).T).T
+    C, R = A.tall_columns(cols).to_dask(), A.T.tall_columns(rows).to_dask().T
+    A.count(-C.size - R.size)  # they are read only if they are used
+    parts = {"_C": C, "U": U, "_R": R, "rows": rows, "cols": cols}
+    result = DaskCUR._holding(left.to_dask(), right.to_dask().T, **parts)
+    return _Built(result, left, right, p.captured and norm(middle))
+
+
+def _inner_target(job: Job) -> Target:
+    """Return the target of the SVD: a lower error and a higher rank."""
+    A, target = job.A, job.problem.target
+    limit = min(*A.shape, target.limit + 10 + target.limit // 2)
+    if target.fixed_rank:
+        return replace(target, limit=limit)
+    inner = target.tightened(0.1 if job.can_sample or target.rtol < 1e-3 else 0.4)
+    rtol = max(inner.rtol, working_accuracy(A.dtype) / 4)
+    return replace(inner, rtol=rtol, limit=target.limit if target.guarded else limit)
+
+
+def _from_factors(
+    job: Job, sides: Sequence[str], build: Callable[..., _Built], flipped: bool = False
+) -> Outcome[Any]:
+    """Choose among the rows of the factors named by `sides`, until the measured error is met."""
+    target, floor = job.problem.target, working_accuracy(job.A.dtype) / 8
+    inner, share, history = _inner_target(job), 1.0, list[float]()
+    while True:
+        if len(history) != 1:  # a first miss only makes the choice stricter
+            factored = automatic_svd(job, inner)
+            svd, known = factored.triplets, factored.estimate
+            graph.run(keep=blocks_of(svd.u, svd.v))
+            games = [Tournament(getattr(svd, side), svd.s, job.rng) for side in sides if len(svd.s)]
+            inner = replace(inner.tightened(0.3), rtol=max(0.3 * inner.rtol, floor))
+        tolerance = target.tolerance(known.norm)
+        is_exact = job.A.norm() is not None and target.rtol > 200 * epsilon(job.A.dtype) ** 0.5
+        aim = remainder(0.9 * tolerance, 1.5 * known.error) if is_exact else 0.35 * tolerance
+        errors = np.hypot.reduce([game.errors for game in games] or [[0.0]])
+        k = least_rank(errors, target.limit, None if target.fixed_rank else share * aim)
+        chosen = [game.choose(k) for game in games] or [np.empty(0, np.intp)] * len(sides)
+        built = build(svd, *chosen)
+        left, right = (built.right, built.left) if flipped else (built.left, built.right)
+        exact = None if built.captured is None else subtracted_error(job.A, built.captured)
+        estimate = exact or job.measure(left, right, svd)
+        history.append(estimate.relative)
+        job.problem.progress.step(k, estimate.relative)
+        is_final = k >= target.limit or len(history) == _ATTEMPTS or estimate.relative <= floor
+        if is_final or target.met(estimate.bound, estimate.norm):
+            result = built.result.T if flipped else built.result
+            return Outcome(result, "tournament", estimate, tuple(history))
+        share *= min(max(0.8 * tolerance / estimate.bound, 0.25), 0.8)
+
+
+def pivoted_qr(job: Job) -> Outcome[DaskQR]:
+    """Return Q from TSQR of the winning columns, and R = Qᴴ A."""
+    return _from_factors(job, ["v"], lambda svd, cols: _qr(job, svd, cols))
+
+
+def cur(job: Job) -> Outcome[DaskCUR]:
+    """Return the CUR on the winning columns and rows."""
+    return _from_factors(job, ["v", "u"], lambda svd, cols, rows: _cur(job, svd, cols, rows))
+
+
+def interpolative(job: Job, axis: str) -> Outcome[DaskInterpolative]:
+    """Return the decomposition along any axis."""
+    if axis == "rows":
+        return _from_factors(
+            job, ["u"], lambda svd, rows: _interpolative(job, job.A.T, svd.T, rows, False), True
+        )
+    both = axis == "both"
+    return _from_factors(job, ["v"], lambda svd, cols: _interpolative(job, job.A, svd, cols, both))
