@@ -104,7 +104,8 @@ def test_an_isolated_close_pair_is_found(seed):
 
 @pytest.mark.parametrize("chunks", [(250, -1), (250, 170)])
 @pytest.mark.parametrize(
-    "s", [1 / np.arange(1, 401), np.linspace(1, 0.5, 400), np.r_[1, 1, np.linspace(1, 0.5, 398) * 1e-9]]
+    "s",
+    [1 / np.arange(1, 401), np.linspace(1, 0.5, 400), np.r_[1, 1, np.linspace(1, 0.5, 398) * 1e-9]],
 )
 def test_a_rank_comes_within_a_percent_of_the_best(s, chunks):
     dense = with_spectrum(700, 400, s, np.complex128)
@@ -251,7 +252,9 @@ def test_cholesky_refuses_an_indefinite_kernel_and_pads_an_exhausted_one():
 def test_estimate_error():
     for dense, A in (graded(), separated()):
         for f in (tr.svd(A, 5, rng=0), tr.svd(dense, 5, rng=0)):
-            assert tr.estimate_error(A, f, rng=0).error == pytest.approx(relative_error(dense, f), 0.5)
+            assert tr.estimate_error(A, f, rng=0).error == pytest.approx(
+                relative_error(dense, f), 0.5
+            )
 
 
 def test_a_missed_tolerance_warns_at_the_caller():
@@ -290,4 +293,6 @@ def test_what_cannot_run_says_so():
 
 def test_dask_is_not_imported_for_other_input():
     code = "tr.svd(tr.KernelMatrix(range(300)), 2); assert 'dask' not in sys.modules"
-    subprocess.run([sys.executable, "-c", f"import sys, thinrank as tr; {code}"], check=True, timeout=60)
+    subprocess.run(
+        [sys.executable, "-c", f"import sys, thinrank as tr; {code}"], check=True, timeout=60
+    )

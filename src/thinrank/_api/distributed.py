@@ -18,7 +18,8 @@ from thinrank._api.call import finished, posed, report_for
 from thinrank._core import graph
 from thinrank._dense.tall import Cuts, Tall, sizes_of
 from thinrank._dense.tsqr import product_triplets
-from thinrank._matrices.chunked import Chunked, ChunkedKernel
+from thinrank._matrices.chunked import Chunked
+from thinrank._matrices.chunked_points import ChunkedKernel
 from thinrank._matrices.convert import as_chunked
 from thinrank._matrices.kernel import KernelMatrix
 from thinrank._results.distributed import DaskCholesky, DaskSVD
@@ -102,8 +103,8 @@ def _target(A: Chunked, rank: int | None, rtol: float | None, atol: float | None
 
 
 def _centered(A: MatrixLike, source: Chunked) -> tuple[Chunked, Any]:
-    if source.implicit:
-        raise ValueError("center=True takes a Dask array, but not a kernel on Dask points")
+    if not graph.is_dask_array(A):
+        raise ValueError("center=True takes a Dask array, but no other kind of Dask input")
     mean = A.mean(axis=0, dtype=np.result_type(source.dtype, float)).astype(source.dtype).persist()
     return as_chunked(A - mean), mean
 
@@ -121,12 +122,17 @@ def _chunked_alike(A: MatrixLike, source: Chunked) -> Chunked:
     if isinstance(A, KernelMatrix):
         y: Any = A._y
         return as_chunked(KernelMatrix(A._x, y.rechunk({0: sizes}), A._kernel))
+    if isinstance(A, LowRank):
+        right: Any = A.right
+        return as_chunked(A._of(A.left, right.rechunk({1: sizes})))
     return as_chunked(A.rechunk({1: sizes}))
 
 
-def _with_kernel(outcome: Outcome[DaskCholesky], A: MatrixLike, source: Chunked) -> Outcome[LowRank]:
+def _with_kernel(
+    outcome: Outcome[DaskCholesky], A: MatrixLike, source: Chunked
+) -> Outcome[LowRank]:
     """Let the result of a kernel evaluate the features of new points."""
-    if isinstance(source, ChunkedKernel):
+    if isinstance(A, KernelMatrix) and isinstance(source, ChunkedKernel):
         result = outcome.result
         landmarks = graph.run([source.y.take(result.pivots[: len(result._map.triangle)])])[0]
         result._set(_map=replace(result._map, kernel=A._kernel, landmarks=landmarks))

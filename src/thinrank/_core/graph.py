@@ -125,7 +125,10 @@ def run(fetch: Sequence[Node] = (), keep: Sequence[Node] = ()) -> list[Any]:
         held, values = futures[: len(keep)], client.gather(futures[len(keep) :])  # type: ignore[union-attr]
     else:
         results = get(graph, keys)
-        held, values = [(_Call(_constant, [x]),) for x in results[: len(keep)]], results[len(keep) :]
+        held, values = (
+            [(_Call(_constant, [x]),) for x in results[: len(keep)]],
+            results[len(keep) :],
+        )
     for node, entry in zip(keep, held, strict=True):
         node.entries, node.needs = {node.key: entry}, ()
     return list(values)
@@ -144,6 +147,8 @@ def as_dask_array(nodes: Sequence[Node], chunks: tuple[tuple[int, ...], ...], dt
     """Stack nodes along the first axis of a Dask array."""
     import dask.array
 
+    filled = np.flatnonzero(chunks[0]).tolist() or [0]  # Dask mishandles empty chunks
+    nodes, chunks = [nodes[i] for i in filled], (tuple(chunks[0][i] for i in filled), *chunks[1:])
     name, rest = f"thinrank-{uuid4().hex}", (0,) * (len(chunks) - 1)
     graph = _graph(nodes) | {(name, i, *rest): node.key for i, node in enumerate(nodes)}
     return dask.array.Array(graph, name, chunks, meta=np.empty((0,) * len(chunks), dtype))

@@ -1,4 +1,4 @@
-"""Matrices that Dask holds as a grid of tiles: arrays, and kernels on chunked points."""
+"""A matrix that Dask holds as a grid of tiles."""
 
 import copy
 import math
@@ -9,13 +9,11 @@ from types import SimpleNamespace
 from typing import Any, Self
 
 import numpy as np
-import scipy.sparse
 
-from thinrank._checks import fits_in_memory, numeric_array, working_dtype
+from thinrank._checks import fits_in_memory
 from thinrank._core import graph
 from thinrank._core.graph import Node, task
-from thinrank._dense.tall import Cuts, Tall, by_block, cuts_of, take_rows, total_norm
-from thinrank._matrices.array import ArraySource
+from thinrank._dense.tall import Cuts, Tall, by_block, total_norm
 from thinrank._matrices.source import ALL, Derived, Source, as_indices, bounded, subselect
 from thinrank._types import Array, DType, Indices, Selection
 
@@ -31,7 +29,9 @@ class Tile(Derived):
 
         # The base locates a NaN in its own indices, through these two methods.
         for name in ("require_finite", "require_finite_entries"):
-            setattr(base, name, partial(_relabelled, getattr(Source, name), base.remedy, rows, cols))
+            setattr(
+                base, name, partial(_relabelled, getattr(Source, name), base.remedy, rows, cols)
+            )
 
     def fill(self, rows: Selection, cols: Selection, out: Array) -> None:
         self.base.fill(rows, cols, out)
@@ -50,14 +50,6 @@ class Tile(Derived):
 
     def norm(self) -> float | None:
         return self.base.norm()
-
-
-def stored_array(tile: Source) -> Array:
-    """Return the array behind a tile of a `ChunkedArray`, with no copy and no check."""
-    if isinstance(tile, Derived):
-        return stored_array(tile.base) if isinstance(tile, Tile) else stored_array(tile.base).T
-    assert isinstance(tile, ArraySource)
-    return tile.array
 
 
 def _within(origin: Selection, part: Selection) -> Selection:
@@ -206,85 +198,3 @@ class Chunked(Source):
 
     def tmatmat(self, x: Array) -> Array:
         return self.T.matmat(x)
-
-
-def _dense(chunk: Any) -> Array:
-    return numeric_array(chunk.toarray() if scipy.sparse.issparse(chunk) else chunk, "A")
-
-
-def _read_chunk(chunk: Any) -> Source:
-    return ArraySource(_dense(chunk))
-
-
-def _pick(chunk: Any, rows: Any, cols: Any) -> Array:
-    both = not isinstance(rows, slice) and not isinstance(cols, slice)
-    return _dense(chunk)[np.ix_(rows, cols) if both else (rows, cols)]  # type: ignore[no-any-return]
-
-
-def _assemble(places: list[tuple[Any, Any]], shape: tuple[int, int], *pieces: Array) -> Source:
-    out = np.empty(shape, pieces[0].dtype, order="F")
-    for (rows, cols), piece in zip(places, pieces, strict=True):
-        both = not isinstance(rows, slice) and not isinstance(cols, slice)
-        out[np.ix_(rows, cols) if both else (rows, cols)] = piece
-    return ArraySource(out)
-
-
-class ChunkedArray(Chunked):
-    """A Dask array. It is never persisted here, so it may be larger than the workers' memory."""
-
-    def __init__(self, array: Any) -> None:
-        require_known_chunks(array, "A")
-        if array.ndim != 2 or 0 in array.shape:
-            raise ValueError(
-                f"A must be a matrix with at least one row and column, got shape {array.shape}"
-            )
-        rows, cols = array.chunks
-        super().__init__(cuts_of(rows), cuts_of(cols), working_dtype(array.dtype, "A"))
-        self._chunks = graph.chunk_nodes(array)[np.ix_(np.flatnonzero(rows), np.flatnonzero(cols))]
-
-    def _inputs(self, rows: Part, cols: Part) -> tuple[Callable[..., Source], list[Node]]:
-        if isinstance(rows, int) and isinstance(cols, int):
-            return _read_chunk, [self._chunks[rows, cols]]
-        (m, down), (n, across) = _locate(rows, self.row_cuts), _locate(cols, self.col_cuts)
-        pieces = [task(_pick, self._chunks[i, j], p, q) for i, p, _ in down for j, q, _ in across]
-        places = [(p, q) for *_, p in down for *_, q in across]
-        return partial(_assemble, places, (m, n)), pieces
-
-
-def _locate(part: Part, cuts: Cuts) -> tuple[int, list[tuple[int, Any, Any]]]:
-    if isinstance(part, int):
-        return cuts[part + 1] - cuts[part], [(part, ALL, ALL)]
-    return len(part), list(by_block(cuts, part))
-
-
-class Points:
-    """The non-empty chunks of a Dask array of points, with all coordinates in each."""
-
-    def __init__(self, array: Any) -> None:
-        array = array if array.ndim == 1 else array.rechunk({1: -1})
-        self.cuts = cuts_of(array.chunks[0])
-        self.blocks = list(graph.chunk_nodes(array).ravel()[np.flatnonzero(array.chunks[0])])
-        self._latest: tuple[Indices, Node] | None = None
-
-    def take(self, part: Part) -> Node:
-        """Return a chunk, or some points; the calls for each chunk of a panel share one gather."""
-        if isinstance(part, int):
-            return self.blocks[part]
-        if self._latest is None or self._latest[0] is not part:
-            self._latest = part, take_rows(self.blocks, self.cuts, part)
-        return self._latest[1]
-
-
-class ChunkedKernel(Chunked):
-    """A kernel on chunked points. `read(xs, ys)` returns the `Source` for two arrays of points."""
-
-    implicit = True
-
-    def __init__(self, x: Any, y: Any, read: Callable[..., Source], dtype: DType) -> None:
-        self.x = Points(x)
-        self.y = self.x if y is x else Points(y)
-        self._reader = read
-        super().__init__(self.x.cuts, self.y.cuts, dtype)
-
-    def _inputs(self, rows: Part, cols: Part) -> tuple[Callable[..., Source], list[Node]]:
-        return self._reader, [self.x.take(rows), self.y.take(cols)]

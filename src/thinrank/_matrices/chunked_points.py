@@ -1,13 +1,19 @@
-"""Points given as Dask arrays: their checks, and their form for a `ChunkedKernel`."""
+"""Matrices whose entries are a function of two chunked sets of points."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from thinrank._checks import first_nonfinite, nonfinite_error, working_dtype
-from thinrank._core.graph import is_dask_array
-from thinrank._matrices.chunked import require_known_chunks
-from thinrank._types import Array
+from thinrank._core import graph
+from thinrank._core.graph import Node, is_dask_array
+from thinrank._dense.tall import cuts_of, take_rows
+from thinrank._matrices.chunked import Chunked, Part, require_known_chunks
+from thinrank._matrices.factored import FactoredSource
+from thinrank._matrices.source import Source
+from thinrank._results.low_rank import LowRank
+from thinrank._types import Array, DType, Indices
 
 _CHUNK = 2**17  # points in each chunk of a set that was given in memory
 
@@ -33,3 +39,49 @@ def _checked(chunk: Array, name: str, dtype: Any, block_info: Any = None) -> Arr
         position = tuple(i + start for i, start in zip(where, corner, strict=True))
         raise nonfinite_error(name, position, chunk[where])
     return chunk
+
+
+class Points:
+    """The non-empty chunks of a Dask array of points, with all coordinates in each."""
+
+    def __init__(self, array: Any) -> None:
+        array = array if array.ndim == 1 else array.rechunk({1: -1})
+        self.cuts = cuts_of(array.chunks[0])
+        self.blocks = list(graph.chunk_nodes(array).ravel()[np.flatnonzero(array.chunks[0])])
+        self._latest: tuple[Indices, Node] | None = None
+
+    def take(self, part: Part) -> Node:
+        """Return a chunk, or some points; the calls for each chunk of a panel share one gather."""
+        if isinstance(part, int):
+            return self.blocks[part]
+        if self._latest is None or self._latest[0] is not part:
+            self._latest = part, take_rows(self.blocks, self.cuts, part)
+        return self._latest[1]
+
+
+class ChunkedKernel(Chunked):
+    """A kernel on chunked points. `read(xs, ys)` returns the `Source` for two arrays of points."""
+
+    implicit = True
+
+    def __init__(self, x: Any, y: Any, read: Callable[..., Source], dtype: DType) -> None:
+        self.x = Points(x)
+        self.y = self.x if y is x else Points(y)
+        self._reader = read
+        super().__init__(self.x.cuts, self.y.cuts, dtype)
+
+    def _inputs(self, rows: Part, cols: Part) -> tuple[Callable[..., Source], list[Node]]:
+        return self._reader, [self.x.take(rows), self.y.take(cols)]
+
+
+def _read_product(left: Array, right: Array) -> Source:
+    return FactoredSource(LowRank._of(left, right.T))
+
+
+class ChunkedProduct(ChunkedKernel):
+    """The product of two Dask factors: a linear kernel, with products that cost little."""
+
+    implicit = False
+
+    def __init__(self, left: Any, right: Any) -> None:
+        super().__init__(left, right.T, _read_product, left.dtype)

@@ -5,7 +5,9 @@ import scipy.sparse
 from thinrank._checks import numeric_array
 from thinrank._core.graph import is_dask_array
 from thinrank._matrices.array import ArraySource
-from thinrank._matrices.chunked import Chunked, ChunkedArray
+from thinrank._matrices.chunked import Chunked
+from thinrank._matrices.chunked_array import ChunkedArray
+from thinrank._matrices.chunked_points import ChunkedProduct
 from thinrank._matrices.factored import FactoredSource
 from thinrank._matrices.implicit import ImplicitMatrix
 from thinrank._matrices.operator import OperatorSource
@@ -16,12 +18,14 @@ from thinrank._types import MatrixLike
 
 
 def is_chunked(A: MatrixLike) -> bool:
-    """Tell whether the input is a Dask array, or a kernel matrix on Dask points."""
-    return is_dask_array(A) or (isinstance(A, ImplicitMatrix) and getattr(A, "_chunked", False))
+    """Tell whether the input is a Dask array, or is made of Dask points or factors."""
+    return is_dask_array(A) or getattr(A, "_chunked", None) is True
 
 
 def as_chunked(A: MatrixLike) -> Chunked:
     """Return a reader for input that `is_chunked`."""
+    if isinstance(A, LowRank):
+        return ChunkedProduct(A.left, A.right)
     return ChunkedArray(A) if is_dask_array(A) else A._source()
 
 

@@ -10,8 +10,7 @@ from numpy.typing import ArrayLike
 from thinrank import kernels
 from thinrank._checks import finite_array
 from thinrank._core.graph import is_dask_array
-from thinrank._matrices.chunked import ChunkedKernel
-from thinrank._matrices.chunked_points import chunked_points
+from thinrank._matrices.chunked_points import ChunkedKernel, chunked_points
 from thinrank._matrices.function import FunctionSource, probe_dtype
 from thinrank._matrices.implicit import ImplicitMatrix
 from thinrank._matrices.source import Source

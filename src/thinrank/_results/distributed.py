@@ -26,6 +26,7 @@ class DaskLowRank(LowRank):
     ``@`` and `lstsq` return Dask arrays. Indexing and `toarray` return NumPy arrays.
     """
 
+    _chunked = True
     _left: Any
     _right: Any
 
@@ -36,17 +37,28 @@ class DaskLowRank(LowRank):
         result._set(_left=left, _right=right, **fields)
         return result
 
+    @staticmethod
+    def _of(left: Any, right: Any, weights: Array | None = None) -> "DaskLowRank":
+        import dask.array
+
+        left, right = dask.array.asarray(left), dask.array.asarray(right)
+        return DaskLowRank._holding(left, right, _weights=weights)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of rows and columns."""
+        return self._left.shape[0], self._right.shape[1]
+
     @property
     def T(self) -> Any:
         """The transpose."""
-        flipped = DaskLowRank._holding(self._right.T, self._left.T, _weights=self._weights)
-        return flipped._with_report(self.report)
+        return self._of(self._right.T, self._left.T, self._weights)._with_report(self.report)
 
     @property
-    def H(self) -> LowRank:
+    def H(self) -> "DaskLowRank":
         """The conjugate transpose."""
         left, right = self._right.T.conj(), self._left.T.conj()
-        return DaskLowRank._holding(left, right, _weights=self._weights)._with_report(self.report)
+        return self._of(left, right, self._weights)._with_report(self.report)
 
     @property
     def nbytes(self) -> int:
@@ -62,9 +74,9 @@ class DaskLowRank(LowRank):
         """Return the x of least norm that minimizes ‖self @ x − b‖, as a Dask array."""
         svd = self.to_svd()
         k = numerical_rank(svd.s, max(self.shape))
-        inverse = DaskLowRank._holding(svd.U[:, :k], svd.Vh[:k], _weights=1 / svd.s[:k]).H
+        inverse = self._of(svd.U[:, :k], svd.Vh[:k], 1 / svd.s[:k]).H
         checked = b if graph.is_dask_array(b) else _checks.finite_array(b, "b")
-        return _apply(inverse._lazy_times, checked, self.shape[0], "b")  # type: ignore[attr-defined]
+        return _apply(inverse._lazy_times, checked, self.shape[0], "b")
 
     def matvec(self, x: ArrayLike) -> Any:
         """Return ``self @ x`` as a NumPy array, for SciPy's ``aslinearoperator``."""
@@ -79,7 +91,7 @@ class DaskLowRank(LowRank):
             if x.shape[0] != self.shape[1]:
                 raise ValueError(f"cannot multiply shapes {self.shape} and {x.shape}")
             left = self._lazy_times(x.left)
-            return DaskLowRank._holding(left, _lazy(x.right).astype(left.dtype))
+            return self._of(left, x.right.astype(left.dtype))
         dense = x.toarray() if scipy.sparse.issparse(x) else x
         return _apply(self._lazy_times, dense, self.shape[1], "the operand of @")
 
@@ -93,6 +105,10 @@ class DaskLowRank(LowRank):
 
     def _times(self, x: Any) -> Array:
         return np.asarray(self @ x)
+
+    def _local(self) -> LowRank:
+        _checks.fits_in_memory(self.nbytes, "the approximation", "pass A as Dask input too")
+        return self._gathered(slice(None), slice(None))
 
     def _gathered(self, rows: Selection, cols: Selection) -> LowRank:
         """Fetch the rows and columns of the factors that a submatrix needs."""
@@ -109,12 +125,6 @@ class DaskLowRank(LowRank):
     def _entries(self, rows: Indices, cols: Indices) -> Array:
         pairs = np.arange(len(rows))
         return self._gathered(rows, cols)._entries(pairs, pairs)
-
-
-def _lazy(x: Any) -> Any:
-    import dask.array
-
-    return dask.array.asarray(x)
 
 
 def _apply(operation: Any, x: Any, rows: int, name: str) -> Any:
@@ -139,11 +149,11 @@ class DaskSVD(DaskLowRank, SVD):
         """Return this decomposition."""
         return self
 
-    def _triplets(self) -> Triplets:
-        return Triplets(Tall.of(self.U), self.s, Tall.of(self.Vh.T))
-
     def _leading(self, k: int) -> SVD:
-        return self if k >= self.rank else DaskSVD._from(self._triplets().leading(k), self.mean)
+        if k >= self.rank:
+            return self
+        triplets = Triplets(Tall.of(self.U), self.s, Tall.of(self.Vh.T))
+        return DaskSVD._from(triplets.leading(k), self.mean)
 
 
 class DaskQR(DaskLowRank, QR):

@@ -189,7 +189,7 @@ class LowRank(Result):
                 raise ValueError(f"cannot multiply shapes {self.shape} and {x.shape}")
             if isinstance(x, LowRank):
                 left = self._times(x.left)
-                return LowRank._of(left, x.right.astype(left.dtype, copy=False))
+                return x._of(left, x.right.astype(left.dtype, copy=False))
             return self._times(x if x.ndim == 2 else x.reshape(-1, 1)).reshape(-1, *x.shape[1:])
         return apply_to_columns(self._times, x, self.shape[1], "the operand of @")
 
@@ -212,6 +212,10 @@ class LowRank(Result):
             text += f", error {self.report.error:.1e} ({self.report.evidence})"
             text += "" if self.report.converged else ", not converged"
         return text + ">"
+
+    def _local(self) -> "LowRank":
+        """Return the same matrix with its factors in this process's memory."""
+        return self
 
     def _weighted(self, inner: Array) -> Array:
         return inner if self._weights is None else inner * self._weights[:, None]

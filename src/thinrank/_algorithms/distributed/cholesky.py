@@ -64,7 +64,12 @@ def _propose(
 
 
 def _extend(
-    A: Source, old: Array, above: Array, triangle: Array, done: Indices, new: tuple[Indices, Indices]
+    A: Source,
+    old: Array,
+    above: Array,
+    triangle: Array,
+    done: Indices,
+    new: tuple[Indices, Indices],
 ) -> Array:
     """Return a block of L with the columns of new pivots; `done` and `new` are its own pivots."""
     k, cols = old.shape[1], np.arange(len(triangle))
@@ -106,7 +111,9 @@ class _Factor:
 
     def take_stock(self) -> None:
         """Bring the residual diagonal up to date."""
-        self.residual = self.L.each(_residual, self.diagonal, [i for i, _ in self._own(self.pivots)])
+        self.residual = self.L.each(
+            _residual, self.diagonal, [i for i, _ in self._own(self.pivots)]
+        )
         parts = [graph.task(_stock, *x) for x in zip(self.residual, self.diagonal, strict=True)]
         held = [*self.L.blocks, *self.residual, *self.diagonal]
         self.stock = graph.run([graph.joined(parts)], keep=held)[0]
@@ -139,7 +146,9 @@ class _Factor:
         k, count = self.L.width, len(new.index)
         done, triangle = [i for i, _ in self._own(self.pivots)], graph.shared(new.triangle)
         inputs = list(self.L.blocks), self.L.take(new.index), triangle, done, self._own(new.index)
-        L = Tall(self.A.on_columns(new.index, _extend, *inputs), self.L.cuts, k + count, self.L.dtype)
+        L = Tall(
+            self.A.on_columns(new.index, _extend, *inputs), self.L.cuts, k + count, self.L.dtype
+        )
         if tolerance:
             gains = graph.run([graph.summed(L.each(_gains, k))], keep=L.blocks)[0]
             enough = self.error - np.cumsum(gains) <= 0.999 * tolerance
@@ -183,7 +192,9 @@ def random_cholesky(job: Job) -> Outcome[DaskCholesky]:
         L = L.map(_widened, target.limit, width=target.limit).kept()
     array, feature_map = L.to_dask(), FeatureMap(triangle, None, L.width)
     result = DaskCholesky._holding(array, array.conj().T, L=array, pivots=pivots, _map=feature_map)
-    return Outcome(result, "rpcholesky", Estimate(factor.error, factor.trace, "exact"), tuple(history))
+    return Outcome(
+        result, "rpcholesky", Estimate(factor.error, factor.trace, "exact"), tuple(history)
+    )
 
 
 def _checked_triangle(job: Job, factor: _Factor) -> Array:

@@ -22,7 +22,9 @@ from thinrank._dense.tall import Tall
 from thinrank._dense.tsqr import TSQR, Triplets, blocks_of
 from thinrank._types import Array, Indices
 
-_SHARE = 0.12  # of the tolerance, for the residual; truncation, which is known exactly, has the rest
+_SHARE = (
+    0.12  # of the tolerance, for the residual; truncation, which is known exactly, has the rest
+)
 _FIRST_SIZE = 512
 _OVERSAMPLING = 4  # sampled rows for each pivot
 _FAILURES = 8  # rounds that may pass without halving the error
@@ -107,7 +109,9 @@ def _truncated(job: Job, target: Target, found: Triplets, residual: Estimate) ->
     if target.fixed_rank and rank < target.limit:
         found = _padded(job, found, target.limit)
     error = math.hypot(dropped, residual.error)
-    return Factored(found, replace(residual, error=error, certified=dropped + residual.bound), "cross")
+    return Factored(
+        found, replace(residual, error=error, certified=dropped + residual.bound), "cross"
+    )
 
 
 def _padded(job: Job, found: Triplets, rank: int) -> Triplets:

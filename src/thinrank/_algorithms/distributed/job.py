@@ -8,7 +8,8 @@ from thinrank._accuracy.problem import Problem
 from thinrank._algorithms.distributed.probes import Prober, checked_error
 from thinrank._dense.tall import Tall
 from thinrank._dense.tsqr import Triplets
-from thinrank._matrices.chunked import Chunked, ChunkedKernel
+from thinrank._matrices.chunked import Chunked
+from thinrank._matrices.chunked_points import ChunkedKernel
 
 _THIN = 128  # a kernel matrix with a side this short is cheaper to read whole than to sample
 
@@ -29,7 +30,7 @@ class Job:
         assert isinstance(problem.A, Chunked)
         self.problem, self.A, self.rng = problem, problem.A, problem.rng
         #: Rows and columns cost far less than a pass over the matrix.
-        self.can_sample = isinstance(self.A, ChunkedKernel) and min(self.A.shape) > _THIN
+        self.can_sample = self.A.implicit and min(self.A.shape) > _THIN
         #: No pass over the whole matrix is to be made.
         self.only_samples = self.can_sample and not problem.verify
 

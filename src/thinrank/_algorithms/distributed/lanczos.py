@@ -22,7 +22,8 @@ from thinrank._dense.orthogonal import thin_qr
 from thinrank._dense.random import gaussian
 from thinrank._dense.tall import Tall
 from thinrank._dense.tsqr import projected_triplets
-from thinrank._matrices.chunked import Chunked, stored_array
+from thinrank._matrices.chunked import Chunked
+from thinrank._matrices.chunked_array import ChunkedArray, stored_array
 from thinrank._matrices.source import Source
 from thinrank._types import Array
 
@@ -38,7 +39,10 @@ def lanczos_svd(job: Job, rank: int) -> Factored | None:
     A = job.A.T if flipped else job.A
     n, width = A.shape[1], rank + 8 - rank % 8 + 8 * (rank % 8 > 4)
     suits = len(A.col_cuts) == 2 and rank and 6 * width <= n <= _BLOCK_ENTRIES // width
-    if A.implicit or not suits or (vectors := _leading_vectors(job, A, rank, width)) is None:
+    vectors = (
+        _leading_vectors(job, A, rank, width) if suits and isinstance(A, ChunkedArray) else None
+    )
+    if vectors is None:
         return None
     basis = thin_qr(vectors.astype(A.dtype))[0]
     conjugate, image = Tall.split(basis.conj(), A.col_cuts), A.times(Tall.split(basis, A.col_cuts))
@@ -64,7 +68,9 @@ def _leading_vectors(job: Job, A: Chunked, rank: int, width: int) -> Array | Non
         # A pass is two steps of the bidiagonalization, and gives the energy after each.
         captured += [float(ritz.sum()), float(values.sum())]
         job.problem.progress.step(rank, (1 - captured[-1]) ** 0.5)
-        if len(captured) > 3 and promise_kept(list(np.diff(captured)), captured[-1], 1 - captured[-1]):
+        if len(captured) > 3 and promise_kept(
+            list(np.diff(captured)), captured[-1], 1 - captured[-1]
+        ):
             return vectors
         block = image
         for _ in range(2):

@@ -13,10 +13,18 @@ from thinrank._core import graph
 from thinrank._core.graph import Node, task
 from thinrank._core.threads import parallel_map
 from thinrank._dense import blas
-from thinrank._dense.norms import column_norms, epsilon, norm, remainder, row_and_column_norms, row_norms
+from thinrank._dense.norms import (
+    column_norms,
+    epsilon,
+    norm,
+    remainder,
+    row_and_column_norms,
+    row_norms,
+)
 from thinrank._dense.random import weighted_subset
 from thinrank._dense.tall import Tall, seeds
-from thinrank._matrices.chunked import Chunked, ChunkedKernel
+from thinrank._matrices.chunked import Chunked
+from thinrank._matrices.chunked_points import ChunkedKernel
 from thinrank._matrices.source import Source
 from thinrank._types import Array, Indices
 
@@ -177,7 +185,9 @@ class Prober:
         )
         error, whole = np.maximum(np.hypot(a, b) / math.sqrt(2), close).tolist()
         estimate = Estimate(error, whole, "sampled")
-        return Findings(estimate, np.union1d(in_rows, pairs[:, 0]), np.union1d(in_cols, pairs[:, 1]))
+        return Findings(
+            estimate, np.union1d(in_rows, pairs[:, 0]), np.union1d(in_cols, pairs[:, 1])
+        )
 
     def _columns(self, A: Chunked, left: Tall, right: Tall, cols: Indices, chance: Array) -> Node:
         *streams, last = seeds(self._rng, len(left.blocks) + 1)

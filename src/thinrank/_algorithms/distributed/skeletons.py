@@ -95,7 +95,10 @@ def _qr(job: Job, svd: Triplets, cols: Indices) -> _Built:
     taken = [cols[:0]] * len(right.blocks)
     for i, local, _ in by_block(right.cuts, cols):
         taken[i] = local
-    sizes = (len(cols), *(size - len(t) for size, t in zip(sizes_of(right.cuts), taken, strict=True)))
+    sizes = (
+        len(cols),
+        *(size - len(t) for size, t in zip(sizes_of(right.cuts), taken, strict=True)),
+    )
     rest = [graph.shared(p.t.T), *right.each(np.delete, taken, 0)]
     R = graph.as_dask_array(rest, (sizes, (len(cols),)), right.dtype).T
     if n <= _LONG:

@@ -48,7 +48,9 @@ def _truncated(found: Triplets, rank: int, residual: Estimate) -> Factored:
     """Drop triplets. What is dropped is orthogonal to the residual of a projection."""
     dropped = norm(found.s[rank:])
     error, bound = (math.hypot(dropped, x) for x in (residual.error, residual.bound))
-    return Factored(found.leading(rank), replace(residual, error=error, certified=bound), "subspace")
+    return Factored(
+        found.leading(rank), replace(residual, error=error, certified=bound), "subspace"
+    )
 
 
 def _to_rank(job: Job, target: Target, v: Tall | None) -> Factored:

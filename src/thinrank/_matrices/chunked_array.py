@@ -1,0 +1,74 @@
+"""A Dask array, read chunk by chunk."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from thinrank._checks import numeric_array, working_dtype
+from thinrank._core import graph
+from thinrank._core.graph import Node, task
+from thinrank._dense.tall import Cuts, by_block, cuts_of
+from thinrank._matrices.array import ArraySource
+from thinrank._matrices.chunked import Chunked, Part, Tile, require_known_chunks
+from thinrank._matrices.source import ALL, Derived, Source
+from thinrank._types import Array
+
+
+def stored_array(tile: Source) -> Array:
+    """Return the array behind a tile of a `ChunkedArray`, with no copy and no check."""
+    if isinstance(tile, Derived):
+        return stored_array(tile.base) if isinstance(tile, Tile) else stored_array(tile.base).T
+    assert isinstance(tile, ArraySource)
+    return tile.array
+
+
+def _dense(chunk: Any) -> Array:
+    return numeric_array(chunk.toarray() if scipy.sparse.issparse(chunk) else chunk, "A")
+
+
+def _read_chunk(chunk: Any) -> Source:
+    return ArraySource(_dense(chunk))
+
+
+def _pick(chunk: Any, rows: Any, cols: Any) -> Array:
+    both = not isinstance(rows, slice) and not isinstance(cols, slice)
+    return _dense(chunk)[np.ix_(rows, cols) if both else (rows, cols)]  # type: ignore[no-any-return]
+
+
+def _assemble(places: list[tuple[Any, Any]], shape: tuple[int, int], *pieces: Array) -> Source:
+    out = np.empty(shape, pieces[0].dtype, order="F")
+    for (rows, cols), piece in zip(places, pieces, strict=True):
+        both = not isinstance(rows, slice) and not isinstance(cols, slice)
+        out[np.ix_(rows, cols) if both else (rows, cols)] = piece
+    return ArraySource(out)
+
+
+class ChunkedArray(Chunked):
+    """A Dask array. It is never persisted here, so it may be larger than the workers' memory."""
+
+    def __init__(self, array: Any) -> None:
+        require_known_chunks(array, "A")
+        if array.ndim != 2 or 0 in array.shape:
+            raise ValueError(
+                f"A must be a matrix with at least one row and column, got shape {array.shape}"
+            )
+        rows, cols = array.chunks
+        super().__init__(cuts_of(rows), cuts_of(cols), working_dtype(array.dtype, "A"))
+        self._chunks = graph.chunk_nodes(array)[np.ix_(np.flatnonzero(rows), np.flatnonzero(cols))]
+
+    def _inputs(self, rows: Part, cols: Part) -> tuple[Callable[..., Source], list[Node]]:
+        if isinstance(rows, int) and isinstance(cols, int):
+            return _read_chunk, [self._chunks[rows, cols]]
+        (m, down), (n, across) = _locate(rows, self.row_cuts), _locate(cols, self.col_cuts)
+        pieces = [task(_pick, self._chunks[i, j], p, q) for i, p, _ in down for j, q, _ in across]
+        places = [(p, q) for *_, p in down for *_, q in across]
+        return partial(_assemble, places, (m, n)), pieces
+
+
+def _locate(part: Part, cuts: Cuts) -> tuple[int, list[tuple[int, Any, Any]]]:
+    if isinstance(part, int):
+        return cuts[part + 1] - cuts[part], [(part, ALL, ALL)]
+    return len(part), list(by_block(cuts, part))
