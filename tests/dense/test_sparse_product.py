@@ -5,7 +5,7 @@ from threadpoolctl import threadpool_limits
 
 from support import DTYPES, eps, random_matrix
 from thinrank._core import _sparse
-from thinrank._dense.sparse_product import sparse_matmul
+from thinrank._dense.sparse_product import sparse_matmul, sparse_normal_product
 
 FORMS = [scipy.sparse.csr_array, scipy.sparse.csc_array]
 
@@ -44,3 +44,11 @@ def test_threads_do_not_change_the_result(form):
             results.append(sparse_matmul(matrix, x))
     assert np.array_equal(*results)
     assert np.allclose(results[0], a @ x)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("width", [16, 48])
+def test_the_normal_product_matches_numpy(dtype, width):
+    (matrix, a), x = sparse(FORMS[0], dtype, 500, 30), random_matrix(30, width, dtype)
+    assert np.allclose(sparse_normal_product(matrix, x), a.T @ (a @ x), 0, 1e4 * eps(dtype))
+    assert sparse_normal_product(matrix.tocsc(), x) is None

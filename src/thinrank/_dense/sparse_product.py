@@ -1,6 +1,6 @@
 """The threaded product of a compressed sparse matrix and a dense block.
 
-Each entry of the result is summed by one thread in one order, whatever the number of threads.
+The order of each sum, and so its rounding, does not depend on the number of threads.
 """
 
 from itertools import pairwise
@@ -10,19 +10,16 @@ import numpy as np
 
 from thinrank._core import _sparse
 from thinrank._core.threads import parallel_map, thread_count
+from thinrank._dense.thin_product import LINE, aligned_zeros
 from thinrank._types import Array, DType
 
 _WORK = 2**21  # multiplications that are worth a thread
-_LINE = 64  # bytes
 
 
 def sparse_matmul(matrix: Any, x: Array) -> Array:
     """Return ``matrix @ x``, row-major, for a CSR or CSC matrix of a LAPACK dtype."""
     dtype = np.result_type(matrix.dtype, x)
-    parts = (matrix.data, matrix.indices, matrix.indptr)
-    if not x.size or not all(p.flags.c_contiguous and p.flags.aligned for p in parts):
-        return np.asarray(matrix @ x)
-    if matrix.indices.dtype != matrix.indptr.dtype:
+    if not x.size or not _is_plain(matrix):
         return np.asarray(matrix @ x)
     matrix = matrix.astype(dtype, copy=False)
     out = np.zeros((matrix.shape[0], x.shape[1]), dtype)
@@ -31,23 +28,56 @@ def sparse_matmul(matrix: Any, x: Array) -> Array:
     return out
 
 
-def _gather(matrix: Any, x: Array, out: Array, pieces: int) -> None:
-    """Give each thread rows that hold about the same number of entries."""
-    x = _row_major(x, out.dtype)
+def sparse_normal_product(matrix: Any, x: Array) -> Array | None:
+    """Return Aᵀ A x without forming A x, if A is real, CSR, and has long enough columns to gain."""
+    # Each part of the rows has a sum of its own, which must cost little beside its entries.
+    parts = min(matrix.nnz // (24 * matrix.shape[1]), 16) // 2 * 2
+    suits = matrix.dtype == x.dtype and x.dtype.kind == "f" and x.shape[1] * x.itemsize % LINE == 0
+    if not (parts and suits and matrix.format == "csr" and _is_plain(matrix)):
+        return None
+    block = aligned_zeros(*x.shape, x.dtype)
+    block[...] = x
+
+    def part(rows: tuple[int, int]) -> Array:
+        total = aligned_zeros(*x.shape, x.dtype)
+        _sparse.add_normal_product(matrix, *rows, block, total)
+        return total
+
+    total, *others = parallel_map(part, _even_rows(matrix, parts))
+    for other in others:
+        total += other
+    return total
+
+
+def _is_plain(matrix: Any) -> bool:
+    arrays = (matrix.data, matrix.indices, matrix.indptr)
+    is_contiguous = all(a.flags.c_contiguous and a.flags.aligned for a in arrays)
+    return is_contiguous and matrix.indices.dtype == matrix.indptr.dtype
+
+
+def _even_rows(matrix: Any, pieces: int) -> list[tuple[int, int]]:
+    """Split the rows into ranges that hold about the same number of entries."""
     shares = np.linspace(0, matrix.nnz, pieces + 1)[1:-1].astype(matrix.indptr.dtype)
-    cuts = [0, *np.searchsorted(matrix.indptr, shares), len(out)]
-    parallel_map(lambda rows: _sparse.add_product(matrix, *rows, x, out), list(pairwise(cuts)))
+    return list(pairwise([0, *np.searchsorted(matrix.indptr, shares), matrix.shape[0]]))
+
+
+def _gather(matrix: Any, x: Array, out: Array, pieces: int) -> None:
+    """Give each thread some of the rows."""
+    x = _row_major(x, out.dtype)
+    parallel_map(
+        lambda rows: _sparse.add_product(matrix, *rows, x, out), _even_rows(matrix, pieces)
+    )
 
 
 def _scatter(matrix: Any, x: Array, out: Array, pieces: int) -> None:
     """Give each thread whole cache lines of the columns of x, and a sum of its own."""
-    lanes, width = _LINE // out.itemsize, x.shape[1]
+    lanes, width = LINE // out.itemsize, x.shape[1]
     threads = min(pieces, thread_count()) if pieces > 1 else 1
     step = lanes * min(-(-width // (threads * lanes)), 8)
 
     def group(first: int) -> None:
         block = _row_major(x[:, first : first + step], out.dtype)
-        total = out if step >= width else _aligned_zeros(len(out), block.shape[1], out.dtype)
+        total = out if step >= width else aligned_zeros(len(out), block.shape[1], out.dtype)
         _sparse.add_product(matrix, 0, matrix.shape[1], block, total)
         if total is not out:
             out[:, first : first + step] = total
@@ -57,17 +87,9 @@ def _scatter(matrix: Any, x: Array, out: Array, pieces: int) -> None:
 
 def _row_major(x: Array, dtype: DType) -> Array:
     step, size = x.strides[0], dtype.itemsize
-    if x.dtype == dtype and x.flags.aligned and x.strides[1] == size and step % size == 0:
-        if step >= size * x.shape[1]:
-            return x
-    copy = _aligned_zeros(*x.shape, dtype)
+    has_rows = x.strides[1] == size and step % size == 0 and step >= size * x.shape[1]
+    if x.dtype == dtype and x.flags.aligned and has_rows:
+        return x
+    copy = aligned_zeros(*x.shape, dtype)
     copy[...] = x
     return copy
-
-
-def _aligned_zeros(rows: int, cols: int, dtype: DType) -> Array:
-    """Return zeros that start on a cache line, so that a short row touches as few as it can."""
-    size = rows * cols * dtype.itemsize
-    memory = np.zeros(size + _LINE, np.uint8)
-    start = -memory.ctypes.data % _LINE
-    return memory[start : start + size].view(dtype).reshape(rows, cols)

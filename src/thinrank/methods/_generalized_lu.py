@@ -155,7 +155,7 @@ class Oblique(_Rectangular):
 
 @dataclass(frozen=True, kw_only=True)
 class RLU(GeneralizedLUMethod):
-    """``"rlu"``: A V₁ (U₁ A V₁)⁻¹ U₁ A with a square core, Algorithm 3.2 of the same paper as `GLU`.
+    """``"rlu"``: A V₁ (U₁ A V₁)⁻¹ U₁ A with a square core; Algorithm 3.2 of the paper of `GLU`.
 
     A square random core magnifies the error by a factor with a heavy tail, so prefer `GLU` unless
     the spectrum falls fast or `left` is ``"pivoted"``.

@@ -7,13 +7,23 @@ from thinrank._dense import blas
 from thinrank._dense.norms import epsilon, norm
 from thinrank._dense.orthogonal import tall_svd, thin_qr
 from thinrank._dense.random import gaussian
+from thinrank._dense.thin_product import is_thin, thin_matmul
 from thinrank._types import Array
+
+
+def inner_products(basis: Array, block: Array) -> Array:
+    """Return basisᴴ block."""
+    is_real = basis.dtype.kind == "f"
+    return thin_matmul(basis.T, block) if is_real else blas.adjoint_matmul(basis, block)
 
 
 def project_out(basis: Array, block: Array) -> Array:
     """Take the part in the span of `basis` out of `block`, in place; return its coordinates."""
-    coordinates = blas.adjoint_matmul(basis, block)
-    blas.matmul(basis, coordinates, block, alpha=-1, beta=1)
+    coordinates = inner_products(basis, block)
+    if is_thin(block.shape[1], block.dtype):
+        block -= thin_matmul(basis, coordinates)
+    else:
+        blas.matmul(basis, coordinates, block, alpha=-1, beta=1)
     return coordinates
 
 

@@ -34,7 +34,7 @@ def doubled(
 
 
 def to_target(problem: Problem, build: Callable[[int], Spectral], name: str) -> Outcome[Spectral]:
-    """Meet any target, given `build(k)`: an approximation aimed at rank k, of at least that rank."""
+    """Meet any target, given `build(k)`: an approximation aimed at rank k, and no thinner."""
     if problem.target.fixed_rank:
         return Outcome(build(problem.target.limit)._leading(problem.target.limit), name)
     return cut_to_tolerance(problem, *doubled(problem, build, 0.5), name)

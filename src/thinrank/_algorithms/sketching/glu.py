@@ -79,7 +79,7 @@ def row_selection(problem: Problem, right: Choice, l: int) -> LowRank:
 def doubly_sketched(
     problem: Problem, right: Choice, l: int, left: Choice, l_prime: int, *, generalized: bool
 ) -> LowRank:
-    """Return Algorithm 3.1 if `generalized`; else the oblique projection, which is 3.2 if l′ = l."""
+    """Return Algorithm 3.1 if `generalized`; else the oblique projection, or 3.2 if l′ = l."""
     basis = range_basis(image(problem, right, l))
     sketch = left_sketch(problem, left, l_prime, basis)
     core, rows = sketch.apply(basis), sketched(sketch, problem.A)

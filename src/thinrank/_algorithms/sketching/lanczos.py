@@ -15,6 +15,7 @@ from thinrank._accuracy.problem import Progress
 from thinrank._algorithms.sketching.basis import (
     eigenpairs,
     eigenvalues,
+    inner_products,
     new_directions,
     project_out,
 )
@@ -23,7 +24,9 @@ from thinrank._dense import blas
 from thinrank._dense.norms import column_norms, norm
 from thinrank._dense.orthogonal import thin_qr
 from thinrank._dense.random import gaussian
+from thinrank._dense.sparse_product import sparse_normal_product
 from thinrank._matrices.source import Source
+from thinrank._matrices.sparse import SparseSource
 from thinrank._matrices.storage import normal_product, product_rounding, storage, streams_by_rows
 from thinrank._types import Array
 
@@ -70,6 +73,12 @@ class Krylov:
             self.images[:, new], product = normal_product(self.A, self.pending, self.scale)
             self._absorb(product)
             return
+        if not self.hermitian and isinstance(self.A, SparseSource) and 1e-15 < self.scale < 1e15:
+            fused = sparse_normal_product(self.A.matrix, self.pending)
+            if fused is not None:
+                self.A.count(self.A.matrix.nnz)
+                self._absorb(np.multiply(fused, self.scale**-2, fused))
+                return
         image = self.A.matmat(self.pending)
         self.scale = self.scale or norm(image) or 1.0
         if self.images is not None:
@@ -79,7 +88,7 @@ class Krylov:
             self._finish(image)
         else:  # the second product waits until it is known that another block is needed
             self.unfinished = image
-            self._record(blas.adjoint_matmul(self.images[:, : new.stop], image) / self.scale)
+            self._record(inner_products(self.images[:, : new.stop], image) / self.scale)
 
     def leak(self) -> Array:
         """Return the part of M times the newest block that lies outside the basis."""
@@ -111,12 +120,12 @@ class Krylov:
         self.size, self.projection[:keep, :keep] = keep, np.diag(values[:keep])
 
     def ritz(self, rank: int) -> Ritz:
-        """Return the leading Ritz vectors."""
+        """Return the leading Ritz vectors; the basis is used up."""
         values, mix = eigenpairs(self.projection[: self.size, : self.size])
-        vectors = blas.matmul(self.basis[:, : self.size], mix[:, :rank])
+        vectors = blas.multiply_in_place(self.basis[:, : self.size], mix[:, :rank]).copy("F")
         images = self.images
         if images is not None:
-            images = blas.matmul(images[:, : self.size], mix[:, :rank])
+            images = blas.multiply_in_place(images[:, : self.size], mix[:, :rank]).copy("F")
         return Ritz(vectors, values[:rank] * self.scale, images)
 
     def _finish(self, image: Array) -> None:

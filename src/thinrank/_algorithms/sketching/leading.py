@@ -1,5 +1,7 @@
 """A given number of singular triplets or eigenpairs: Lanczos, or else subspace iteration."""
 
+from contextlib import nullcontext
+
 import numpy as np
 
 from thinrank._accuracy.estimate import Estimate
@@ -7,11 +9,14 @@ from thinrank._accuracy.problem import Outcome, Problem
 from thinrank._algorithms.sketching.basis import eigenpairs, hermitian_part
 from thinrank._algorithms.sketching.lanczos import Ritz, block_lanczos
 from thinrank._algorithms.sketching.subspace import Triplets, subspace_iteration
+from thinrank._core.threads import single_threaded_blas
 from thinrank._dense import blas
 from thinrank._dense.norms import norm, real_dtype, remainder
-from thinrank._dense.orthogonal import tall_svd, thin_qr
+from thinrank._dense.orthogonal import divide_rows, tall_svd, thin_qr
+from thinrank._dense.thin_product import is_thin
+from thinrank._matrices.single_precision import single_precision
 from thinrank._matrices.source import Source
-from thinrank._matrices.storage import SinglePrecision, product_rounding, storage, streams_by_rows
+from thinrank._matrices.storage import product_rounding, storage, streams_by_rows
 from thinrank._results.eigh import Eigh, signed_eigh
 from thinrank._results.low_rank import SVD, signed_svd
 from thinrank._types import Array
@@ -37,7 +42,7 @@ def subtracted_error(A: Source, values: Array, rounding: float) -> Estimate | No
 def krylov_svd(
     problem: Problem, width: int | None = None, accuracy: float | None = None, fast: bool = False
 ) -> Outcome[SVD]:
-    """Return the leading triplets; if `fast`, passes over a dense matrix are in single precision."""
+    """Return the leading triplets; if `fast`, passes may be made in single precision."""
     A, rank = problem.A, problem.target.limit
     flipped = A.shape[0] < A.shape[1]
     if streams_by_rows(A) != streams_by_rows(A.T):  # halving the passes matters more
@@ -114,18 +119,36 @@ def _lanczos(
     rank, whole = problem.target.limit, A.norm()
     if not rank or whole == 0:
         return None, 0.0
-    is_large = A.shape[0] * A.shape[1] >= 2**20 and storage(A) == "dense"
-    narrow = fast and is_large and rank > 4 and A.dtype.char in "dD"
-    work = SinglePrecision(A, whole) if narrow and whole else A
-    width, rounding = width or block_size(A, rank), product_rounding(work)
-    ritz = block_lanczos(
-        work, rank, width, problem.rng, problem.progress, hermitian=hermitian, accuracy=accuracy
-    )
-    if ritz is None or work is A or not whole:
-        return ritz, rounding
-    del work
-    vectors, r = thin_qr(ritz.vectors.astype(A.dtype), overwrite=True)
-    images = ritz.images
-    if images is not None:
-        images = blas.divide_triangular(np.multiply(images, whole, dtype=A.dtype), r)
+
+    def run(work: Source) -> Ritz | None:
+        size = width or block_size(work, rank)
+        # Idle BLAS threads spin, and would take the cores from the compiled products.
+        is_compiled = storage(work) in ("dense", "sparse") and is_thin(size, work.dtype)
+        with single_threaded_blas() if is_compiled else nullcontext():
+            return block_lanczos(
+                work,
+                rank,
+                size,
+                problem.rng,
+                problem.progress,
+                hermitian=hermitian,
+                accuracy=accuracy,
+            )
+
+    narrow = single_precision(A, rank) if fast else None
+    if narrow is None or not whole:
+        return run(A), product_rounding(A)
+    ritz, rounding = run(narrow), product_rounding(narrow)
+    A.count(narrow.entries_read)
+    del narrow
+    if ritz is None:  # on an array, a few wide passes of subspace iteration now cost less
+        return run(A) if storage(A) == "sparse" else None, product_rounding(A)
+    with single_threaded_blas():
+        vectors, r = thin_qr(ritz.vectors.astype(A.dtype), overwrite=True)
+        images = ritz.images
+        if images is not None:
+            images = np.multiply(images, whole, dtype=A.dtype)
+            divide_rows(images, r, condition=1.0)
+        elif not hermitian:
+            rounding = product_rounding(A)  # A V is still to be formed, in full precision
     return Ritz(vectors, ritz.values.astype(real_dtype(A.dtype)) * whole, images), rounding

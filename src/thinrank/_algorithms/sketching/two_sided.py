@@ -71,6 +71,6 @@ def oblique_projection(basis: Array, core: Array, rows: Array) -> LowRank:
 
 
 def generalized_lu(basis: Array, core: Array, rows: Array, inverse: Array) -> LowRank:
-    """Return T S of Algorithm 3.1, where T = U₁⁺ + (Q − U₁⁺ Â) Â⁺; `inverse` is U₁⁺, and becomes T."""
+    """Return T S of Algorithm 3.1; `inverse` is U₁⁺, and becomes T = U₁⁺ + (Q − U₁⁺ Â) Â⁺."""
     outside = blas.matmul(inverse, core, basis.copy("K"), alpha=-1, beta=1)
     return LowRank._of(blas.matmul(outside, pseudoinverse(core), inverse, beta=1), rows)
