@@ -93,3 +93,11 @@ def test_nystrom_refuses_an_indefinite_matrix():
 def test_the_result_survives_a_pickle():
     f = tr.eigh(hermitian(20, [2, -1], complex), 2)
     assert np.array_equal(pickle.loads(pickle.dumps(f)).toarray(), f.toarray())
+
+
+def test_an_indefinite_kernel_matrix_is_only_sampled():
+    K = tr.KernelMatrix(np.linspace(0, 5, 1500), kernel="multiquadric")
+    f = tr.eigh(K, rtol=1e-8, rng=0)
+    assert relative_error(K.toarray(), f) <= 1e-8
+    assert f.w.min() < 0 < f.w.max()
+    assert f.report.entries_read < 0.25 * 1500**2

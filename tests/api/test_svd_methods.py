@@ -217,3 +217,22 @@ def test_sampling_by_norm_finds_the_few_heavy_columns():
 def test_bad_settings_are_named(call, name):
     with pytest.raises((ValueError, TypeError), match=name):
         call()
+
+
+def test_auto_follows_its_rules():
+    x = np.linspace(0, 1, 900)
+    K = tr.KernelMatrix(x, x + 1.1, kernel="inverse_distance")
+    fast, slow = K.toarray(), with_spectrum(900, 900, 1 / np.arange(1, 301))
+    for A, arguments, method, evidence in [
+        (fast[:40, :80], {"rank": 3}, "exact", "exact"),
+        (K, {"rtol": 1e-9}, "cross", "sampled"),
+        (K, {"rank": 4}, "sampled", "sampled"),
+        (fast, {"rank": 4, "verify": False}, "sampled", "sampled"),
+        (K, {"rank": 4, "verify": True}, "krylov", "checked"),
+        (fast, {"rtol": 1e-9}, "cross", "checked"),
+        (slow, {"rtol": 0.07}, "subspace", "exact"),
+        (random_matrix(300, 280), {"rtol": 0.01}, "exact", "exact"),
+        (slow, {"rank": 20}, "krylov", "exact"),
+    ]:
+        report = tr.svd(A, **arguments, rng=0).report
+        assert (report.method, report.evidence) == (method, evidence)

@@ -35,7 +35,8 @@ def eigh(
         times the dtype's epsilon.
     method : str or method object, default "auto"
         ``"cholesky"``, ``"nystrom"``, ``"subspace"``, ``"krylov"``, ``"exact"``, or the matching
-        object from `thinrank.methods`. ``"auto"`` follows the rules of `svd`.
+        object from `thinrank.methods`. ``"auto"`` follows the rules of `svd`, but first tries
+        ``"cholesky"`` for a tolerance on a `KernelMatrix` or `FunctionMatrix`.
     verify : bool, optional
         Whether the error must rest on the whole matrix. By default it does, except for a
         `KernelMatrix` or `FunctionMatrix`, of which only a sample is read.

@@ -68,11 +68,12 @@ def svd(
        rank alone.
     3. A tolerance on a large array whose spectrum falls fast: cross approximation, checked against
        the whole matrix.
-    4. Any other tolerance: a randomized basis that grows until the tolerance is met.
+    4. Any other tolerance: a randomized basis that grows until the tolerance is met; LAPACK takes
+       over an array that proves to need most of its rank.
     5. A rank alone: block Lanczos or subspace iteration, until the error is estimated to be within
-       1% of the least possible and ‖Ã‖²_F within 1% of the greatest. Passes over a large array are
-       in single precision if the relative error exceeds 1%. For singular values to a stated
-       accuracy, use `thinrank.methods.Krylov`.
+       1% of the least possible and ‖Ã‖²_F within 1% of the greatest. Passes over a large stored
+       matrix are in single precision if the relative error exceeds 1%. For singular values to a
+       stated accuracy, use `thinrank.methods.Krylov`.
 
     Examples
     --------

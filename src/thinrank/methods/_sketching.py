@@ -13,10 +13,8 @@ from thinrank._algorithms.sketching.nystrom import nystrom_eigh
 from thinrank._results.eigh import Eigh
 from thinrank._results.low_rank import SVD
 from thinrank.methods._base import EighMethod, SVDMethod
-from thinrank.methods._generalized_lu import GLU, QB, RLU, Oblique, RowSelection, SketchedID
 
 __all__ = ["ColumnSampling", "Exact", "Krylov", "SketchedNystrom", "Subspace"]
-__all__ += ["GLU", "QB", "RLU", "Oblique", "RowSelection", "SketchedID"]
 
 
 @dataclass(frozen=True)

@@ -45,6 +45,12 @@ class Growth:
     #: Keep every iterate, which makes the basis a block Krylov space.
     krylov: bool = False
     block_size: int = PROBES
+    #: Raise `DenseIsCheaper` if the basis is heading for most of the space.
+    may_decline: bool = False
+
+
+class DenseIsCheaper(Exception):
+    """The rank needed is so high that factoring the whole matrix takes less work."""
 
 
 class Projection:
@@ -139,6 +145,11 @@ def _grown(problem: Problem, growth: Growth, hermitian: bool) -> tuple[Projectio
             if exhausted or (is_tight and estimate.bound <= tolerance):
                 return projection, rank, estimate
         target.refuse_if_hopeless(size, residual.error, residual.norm)
+        if growth.may_decline and 4 * size >= full:
+            # The error at two thirds of full rank, if it goes on falling at its mean rate.
+            forecast = residual.relative ** (2 * full / (3 * size)) * residual.norm
+            if forecast > max(tolerance, 100 * floor):
+                raise DenseIsCheaper
         is_slow = residual.error > 0.1 * previous
         power = int(is_slow) if growth.power is None else growth.power
         sample = projection.sample(width) if sample is None else sample[:, :width]

@@ -31,7 +31,7 @@ from thinrank._matrices.storage import normal_product, product_rounding, storage
 from thinrank._types import Array
 
 _RESOLUTION = 1e3  # the least ‖A − Ã‖² / ‖A‖², in roundings, that is told to within 1%
-_CLUSTER = 0.02  # the relative width in which a whole block of values may hide further copies
+_CLUSTER = 0.04  # the relative spread of squared values that six steps cannot be trusted to split
 _MAX_STEPS = 2000
 
 
@@ -192,7 +192,7 @@ def block_lanczos(
             if accuracy * energies[rank - 1] ** power <= 30 * rounding * energies[0] ** power:
                 return None
             done = bool(space.relative_residuals(rank).max() <= accuracy)
-        if done and _may_hide_copies(energies[:rank], width, 0 if accuracy else missed):
+        if done and _may_hide_copies(energies[:rank], width, step + 1, 0 if accuracy else missed):
             del space
             return block_lanczos(
                 A, rank, rank + 8, rng, progress, hermitian=hermitian, accuracy=accuracy
@@ -216,16 +216,19 @@ def _has_settled(
     return steps >= 5 and promise_kept(gains, captured, missed)
 
 
-def _may_hide_copies(energies: Array, width: int, missed: float) -> bool:
+def _may_hide_copies(energies: Array, width: int, steps: int, missed: float) -> bool:
     """Tell whether a value fills a whole block, and further copies of it would matter.
 
-    A Krylov space holds no more copies of a repeated value than its blocks have columns.
+    A Krylov space holds no more copies of a repeated value than its blocks have columns, and
+    the spread at which values count as repeated falls with the square of its depth.
     """
     rank, run = len(energies), max(width - 1, 1)
     if run >= rank:
         return False
     starts = np.arange(rank - run)
-    crowded = energies[starts + run - 1] >= (1 - 2 * _CLUSTER) * energies[starts]
+    crowded = (
+        energies[starts + run - 1] >= (1 - _CLUSTER * min(6 / steps, 1) ** 2) * energies[starts]
+    )
     later = np.cumsum(energies[::-1])[::-1][starts + run]
     at_stake = (rank - starts - run) * energies[starts + run - 1] - later
     return bool(np.any(crowded & (at_stake > min(0.01 * missed, 0.005 * energies.sum()))))
