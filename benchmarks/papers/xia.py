@@ -10,7 +10,6 @@ import argparse
 import time
 import warnings
 
-import numpy as np
 import scipy.linalg
 
 import thinrank as tr
@@ -91,7 +90,9 @@ def growth_table(sizes):
         f = tr.interpolative(matrix, rtol=1e-12, axis="rows", method="han-a", rng=0)
         share = f.report.entries_read / (2 * n * f.rank)
         seconds = time.perf_counter() - start
-        print(f"| {n} | {f.rank} | {share:.1f} | {f.report.error:.0e} | {seconds:.2f} |", flush=True)
+        print(
+            f"| {n} | {f.rank} | {share:.1f} | {f.report.error:.0e} | {seconds:.2f} |", flush=True
+        )
 
 
 def main():

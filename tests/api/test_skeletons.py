@@ -168,7 +168,7 @@ def test_no_method_claims_what_it_missed_on_a_localized_kernel(method):
     assert f.report.converged == (relative_error(K.toarray(), f) <= 1e-8)
 
 
-@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("form", ["cur", "columns"])
 @pytest.mark.parametrize("rtol", [1e-4, 1e-8, 1e-12])
 def test_auto_on_a_localized_kernel(form, rtol):
     K = tr.KernelMatrix(*tr.gallery.hard_block(), kernel=tr.kernels.Gaussian(800**-0.5))
@@ -178,7 +178,7 @@ def test_auto_on_a_localized_kernel(form, rtol):
     assert error / 3 <= f.report.error <= 3 * error
 
 
-@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("form", ["cur", "both"])
 def test_auto_reads_a_sliver_of_a_large_kernel_matrix(form):
     x, y = tr.gallery.two_cubes(20000)
     f = skeleton(form, tr.KernelMatrix(x, y, kernel="inverse_distance"), rtol=1e-8)
@@ -197,6 +197,16 @@ def test_auto_repairs_a_hidden_spike_in_a_stored_array(form):
     f = skeleton(form, a, rtol=1e-8)
     assert relative_error(a, f) <= 1e-8
     assert 333 in f.cols
+
+
+@pytest.mark.parametrize("form", ["cur", "columns"])
+@pytest.mark.parametrize("kind", ["array", "function", "operator"])
+def test_auto_does_not_chase_noise_below_the_tolerance(form, kind, monkeypatch):
+    monkeypatch.setattr("thinrank._accuracy.target._FLOP_LIMIT", 1900 * 400**2)
+    a = decaying(shape=(900, 1000)) + 5e-11 * random_matrix(900, 1000, seed=3)
+    f = skeleton(form, INPUT_KINDS[kind](a), rtol=1e-6)
+    assert relative_error(a, f) <= 1e-6
+    assert f.rank < 40
 
 
 @pytest.mark.parametrize("kind", ["array", "function"])

@@ -4,12 +4,13 @@ from typing import cast
 
 from thinrank._algorithms.skeletons.automatic import automatic_cur
 from thinrank._api.automatic import automatic_svd
-from thinrank._api.call import finished, posed
+from thinrank._api.call import distributable, finished, posed
 from thinrank._results.skeleton import CUR
 from thinrank._types import MatrixLike, Seed
 from thinrank.methods._base import CURMethod, resolve
 
 
+@distributable
 def cur(
     A: MatrixLike,
     rank: int | None = None,
@@ -26,8 +27,8 @@ def cur(
     Parameters
     ----------
     A : (m, n) matrix
-        An array, frame, sparse matrix, `LinearOperator`, `KernelMatrix`, `FunctionMatrix` or
-        `LowRank`. It is not changed.
+        An array, frame, sparse matrix, `LinearOperator`, `KernelMatrix`, `FunctionMatrix`,
+        `LowRank` or Dask array. It is not changed.
     rank : int, optional
         The rank of the result; with a tolerance, a cap on it.
     rtol, atol : float, optional
@@ -37,7 +38,8 @@ def cur(
         ``"han-a"``, ``"han-b"``, ``"han-u"``, ``"aca"``, ``"nystrom"``, ``"nystrom-pivoted"``,
         ``"nystrom-refined"``, ``"leverage"``, ``"srqr"``, or the matching object from
         `thinrank.methods`. ``"auto"`` takes a slightly more accurate `svd`, chooses the rows and
-        columns from its factors, and checks the result; it costs little more than that `svd`.
+        columns from its factors, and checks the result. A stored matrix, with a rank alone or a
+        tolerance of 1e-3 or looser, goes through pivoted QR instead.
     verify : bool, optional
         Whether the error must rest on the whole matrix. By default it does, except for a
         `KernelMatrix` or `FunctionMatrix`, of which only a sample is read.

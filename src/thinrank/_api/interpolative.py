@@ -5,12 +5,13 @@ from typing import Literal, cast
 from thinrank import _checks
 from thinrank._algorithms.skeletons.automatic import automatic_interpolative
 from thinrank._api.automatic import automatic_svd
-from thinrank._api.call import finished, posed
+from thinrank._api.call import distributable, finished, posed
 from thinrank._results.skeleton import Interpolative
 from thinrank._types import MatrixLike, Seed
 from thinrank.methods._base import InterpolativeMethod, resolve
 
 
+@distributable
 def interpolative(
     A: MatrixLike,
     rank: int | None = None,
@@ -28,8 +29,8 @@ def interpolative(
     Parameters
     ----------
     A : (m, n) matrix
-        An array, frame, sparse matrix, `LinearOperator`, `KernelMatrix`, `FunctionMatrix` or
-        `LowRank`. It is not changed.
+        An array, frame, sparse matrix, `LinearOperator`, `KernelMatrix`, `FunctionMatrix`,
+        `LowRank` or Dask array. It is not changed.
     rank : int, optional
         The rank of the result; with a tolerance, a cap on it.
     rtol, atol : float, optional
@@ -41,7 +42,8 @@ def interpolative(
         ``"han-a"``, ``"han-b"``, ``"han-u"``, ``"aca"``, ``"sketch"``, ``"srqr"``, ``"strong"``, or
         the matching object from `thinrank.methods`. ``"auto"`` takes a slightly more accurate
         `svd`, chooses the skeleton from its factors with coefficients of at most about 2, and
-        checks the result.
+        checks the result. A stored matrix, with a rank alone or a tolerance of 1e-3 or looser, goes
+        through pivoted QR instead.
     verify : bool, optional
         Whether the error must rest on the whole matrix. By default it does, except for a
         `KernelMatrix` or `FunctionMatrix`, of which only a sample is read.

@@ -18,6 +18,7 @@ from thinrank._accuracy.sampled import mixture, probe_residual
 from thinrank._accuracy.target import Target, working_accuracy
 from thinrank._algorithms.skeletons.build import column_interpolative, cur_result, projected_cur
 from thinrank._algorithms.skeletons.select import Choice, Ranking, column_skeleton, least_rank
+from thinrank._algorithms.skeletons.soft_target import SoftTarget
 from thinrank._checks import total_memory
 from thinrank._core.threads import parallel_map
 from thinrank._dense import blas
@@ -66,6 +67,10 @@ def from_factors(problem: Problem, factorize: Factorize, build: Build[Form]) -> 
         share *= min(max(0.8 * tolerance / estimate.bound, 0.25), 0.8)
 
 
+def _svd_share(target: Target) -> float:
+    return float(np.clip(0.3 * target.rtol**0.25, *_SVD_SHARES))
+
+
 def _inner_target(problem: Problem) -> Target:
     """Return the target of the SVD: a lower error and a higher rank."""
     A, target = problem.A, problem.target
@@ -74,12 +79,14 @@ def _inner_target(problem: Problem) -> Target:
     limit = max(target.limit, min(target.limit + spare, affordable, *A.shape))
     if target.fixed_rank:
         return replace(target, limit=limit)
-    inner = target.tightened(float(np.clip(0.3 * target.rtol**0.25, *_SVD_SHARES)))
+    inner = target.tightened(_svd_share(target))
     rtol = max(inner.rtol, working_accuracy(A.dtype) / 4)
     return replace(inner, rtol=rtol, limit=target.limit if target.guarded else limit)
 
 
 def _factors(problem: Problem, factorize: Factorize, target: Target) -> tuple[SVD, Estimate]:
+    if not target.fixed_rank:
+        target = SoftTarget(**vars(target), leeway=1 / (SAFETY * _svd_share(problem.target)))
     outcome = factorize(replace(problem, target=target))
     return outcome.result, outcome.estimate or problem.measure(outcome.result)
 
