@@ -90,6 +90,7 @@ def test_what_is_left_out_or_assumed_gets_a_notice(text, notice):
     ("text", "expected"),
     [
         ("7", [[7]]),
+        ("Measured in May 2024\n\n1,5 2\n", [[1.5, 2]]),
         ("x\n1.5\n2\n", [[1.5], [2]]),
         ("1,2,3", [[1, 2, 3]]),
         ("1,2\n3,4\n", [[1, 2], [3, 4]]),

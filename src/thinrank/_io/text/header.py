@@ -126,7 +126,7 @@ def _numbered_header(row: Row, below: Sequence[Row], text: set[int], request: Re
 
 def _counts_rows(rows: Sequence[Row]) -> bool:
     values = _progression([row.cells[0] for row in rows])
-    return bool(values) and values in (list(range(i, i + len(values))) for i in (0, 1))
+    return bool(values) and values[0] in (0, 1) and values[-1] - values[0] == len(values) - 1
 
 
 def pick_header(

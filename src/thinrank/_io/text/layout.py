@@ -40,8 +40,7 @@ def find_layout(sample: Sequence[Row], request: Request, delimiter: str | None) 
             f"it has no row of numbers (line {rows[-1].line}, column 1 is "
             f"{quoted(rows[-1].cells[0])})"
         )
-    votes, support = (Counter(len(row.cells) for row in group) for group in (numeric, rows))
-    width = max(votes, key=lambda size: (votes[size], support[size]))
+    width = _usual_width(numeric, rows)
     body = [row.cells for row in numeric if len(row.cells) == width]
     text = {j for j, column in enumerate(zip(*body, strict=True)) if _is_text(column)}
 
@@ -72,6 +71,13 @@ def find_layout(sample: Sequence[Row], request: Request, delimiter: str | None) 
     chosen = _choose(names, text, index, spare, request)
     coded = text.intersection(chosen[:2]) if request.triples else set()
     return Layout(below[0].line, names, chosen, set() if request.columns else spare, coded)
+
+
+def _usual_width(numeric: Sequence[Row], rows: Sequence[Row]) -> int:
+    """Return the commonest width of rows with numbers; a tie goes against a title with a date."""
+    votes, support = (Counter(len(row.cells) for row in group) for group in (numeric, rows))
+    example = {len(row.cells): row.cells for row in numeric}
+    return max(votes, key=lambda w: (votes[w], not _is_text(example[w]), support[w]))
 
 
 def _is_text(column: Sequence[str]) -> bool:
