@@ -1,6 +1,6 @@
 """The partial Cholesky factorization."""
 
-from thinrank._api.call import finished, posed
+from thinrank._api.call import distributable, finished, posed
 from thinrank._matrices.kernel import KernelMatrix
 from thinrank._results.cholesky import Cholesky
 from thinrank._types import MatrixLike, Seed
@@ -8,6 +8,7 @@ from thinrank.methods._base import resolve
 from thinrank.methods._cholesky import CholeskyMethod, RPCholesky
 
 
+@distributable
 def cholesky(
     A: MatrixLike,
     rank: int | None = None,
@@ -27,8 +28,8 @@ def cholesky(
     ----------
     A : (n, n) matrix
         Hermitian and positive semidefinite, up to rounding. An array, frame, sparse matrix,
-        `KernelMatrix`, `FunctionMatrix`, `LowRank` or `LinearOperator`; an operator's diagonal
-        costs n products. It is not changed.
+        `KernelMatrix`, `FunctionMatrix`, `LowRank`, Dask array or `LinearOperator`; an operator's
+        diagonal costs n products. It is not changed.
     rank : int, optional
         The rank of the result; with a tolerance, a cap on it.
     rtol, atol : float, optional

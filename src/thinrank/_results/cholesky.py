@@ -242,13 +242,12 @@ class Cholesky(LowRank):
 
     def _inverse_times(self, b: Array, shift: float) -> Array:
         if not self.rank:
-            return b.astype(np.result_type(b, self.dtype)) / shift
+            return np.asarray(b / shift, np.result_type(b, self.dtype))
         if self._gram_suffices(shift):
             values, v = self._gram
             inner = blas.adjoint_matmul(v, blas.adjoint_matmul(self.L, b))
-            return (
-                b - blas.matmul(self.L, blas.matmul(v, inner / (values + shift)[:, None]))
-            ) / shift
+            inner /= (values + shift)[:, None]
+            return np.asarray((b - blas.matmul(self.L, blas.matmul(v, inner))) / shift)
         values, u = self._svd
         inside = blas.adjoint_matmul(u, b)
         x = blas.matmul(u, inside / (values + shift)[:, None])

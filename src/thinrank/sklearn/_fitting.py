@@ -116,5 +116,5 @@ class Ridge:
 def _triangle(top: Array, bottom: Array) -> Array:
     """Return the R of the QR factorization of two stacked matrices."""
     stack = np.vstack([top, bottom]) if len(top) else bottom
-    packed = scipy.linalg.lapack.dgeqrt(min(*stack.shape, 64), stack, overwrite_a=True)[0]
+    packed: Array = scipy.linalg.lapack.dgeqrt(min(*stack.shape, 64), stack, overwrite_a=True)[0]
     return np.triu(packed[: stack.shape[1]])

@@ -91,6 +91,14 @@ def test_ranks_at_and_beyond_the_matrixs_own(correction):
         assert tr.eigh(np.eye(90), 5, rtol=0.1, method=method, rng=0).rank == 5
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_sampled_evidence_certifies_a_kernel(seed):
+    K = tr.KernelMatrix(tr.gallery.clusters(1200), kernel=tr.kernels.Gaussian(3.0))
+    f = tr.eigh(K, rtol=0.03, method="cholesky", rng=seed)
+    assert f.report.converged
+    assert relative_error(K.toarray(), f) <= 0.03
+
+
 def test_bad_arguments():
     with pytest.raises(ValueError, match="not positive semidefinite"):
         tr.eigh([[1, 2], [2, 1]], 1, method="cholesky")

@@ -92,7 +92,7 @@ def partial_cholesky(problem: Problem, rule: Rule, extra_rank: int = 0) -> Outco
     if extra_rank and factor.rank:
         values, vectors = scipy.linalg.eigh(blas.gram(L), check_finite=False)
         errors = error + np.append(np.cumsum(np.maximum(values, 0), dtype=float)[::-1], 0)
-        needed = np.count_nonzero(errors > target.tolerance(factor.trace))
+        needed = int(np.count_nonzero(errors > target.tolerance(factor.trace)))
         rank = target.limit if target.fixed_rank else min(needed, target.limit, len(values))
         if rank < factor.rank:
             rotation, error = np.asfortranarray(vectors[:, ::-1][:, :rank]), float(errors[rank])

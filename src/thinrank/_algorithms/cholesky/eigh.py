@@ -1,6 +1,6 @@
 """Eigenpairs from a partial Cholesky factor, with the corrections of Xiao's section 1.5."""
 
-from dataclasses import replace
+from collections.abc import Callable
 
 import numpy as np
 import scipy.linalg
@@ -10,14 +10,18 @@ from thinrank._accuracy.problem import Outcome, Problem
 from thinrank._algorithms.cholesky.driver import Rule, checked_error, grow, start
 from thinrank._algorithms.cholesky.factor import Factor
 from thinrank._dense import blas
-from thinrank._dense.norms import epsilon, norm, tail_norms
-from thinrank._dense.orthogonal import thin_qr
+from thinrank._dense.norms import column_norms, epsilon, norm, real_dtype, tail_norms
+from thinrank._dense.orthogonal import tall_svd, thin_qr
+from thinrank._dense.random import weighted_subset
 from thinrank._dense.small import dense_svd
 from thinrank._matrices.source import Source
 from thinrank._results.eigh import Eigh, signed_eigh
 from thinrank._results.low_rank import LowRank
 from thinrank._types import Array
 
+Leading = Callable[[int], Eigh]
+
+_SAMPLED_COLUMNS = 48
 _SHARE = 0.5  # of a tolerance that the factor may use; truncation takes the rest
 _ROUNDING = 30  # the error of the diagonalization itself, in eps times the norm
 
@@ -26,49 +30,45 @@ def cholesky_eigh(
     problem: Problem, rule: Rule, correction: str = "none", extra_rank: int | None = None
 ) -> Outcome[Eigh]:
     """Diagonalize A on the range of its Cholesky factor, and truncate to the target."""
-    target, n = problem.target, problem.A.shape[0]
-    if target.fixed_rank:
-        extra = max(target.limit, 16) if extra_rank is None else extra_rank
-        factor = start(problem, rule, extra)
-        factor.limit = min(target.limit + extra, n)
-        grow(factor, rule)
-        checked_error(factor)
-        rank = target.limit if correction == "deep" else max(factor.rank, target.limit)
-        w, basis, small = _diagonalize(problem.A, factor.release(target.limit), rank, correction)
-        return Outcome(_leading(w, basis, small, target.limit), "cholesky")
-
-    factor = start(problem, rule)
-    reached = _grow_to_tolerance(factor, rule)
-    rank = factor.rank
-    factor.limit, factor.tolerance = min(rank + (16 if extra_rank is None else extra_rank), n), 0.0
+    target = problem.target
+    if extra_rank is None:
+        extra_rank = max(target.limit, 16) if target.fixed_rank else 16
+    factor = start(problem, rule, extra_rank)
+    reached = None if target.fixed_rank else _grow_to_tolerance(factor, rule)
+    rank = target.limit if target.fixed_rank else factor.rank
     if rank:
+        factor.limit, factor.tolerance = min(rank + extra_rank, factor.n), 0.0
         grow(factor, rule)
     checked_error(factor)
-    rank = rank if correction == "deep" else factor.rank
-    w, basis, small = _diagonalize(problem.A, factor.release(0), rank, correction)
+    w, vectors = _spectrum(problem.A, factor.release(rank), rank, correction)
+    if reached is None:
+        return Outcome(vectors(rank), "cholesky")
+
     # Neither more pivots nor a correction can raise the error, so the earlier bound stands.
-    size = float(tail_norms(w)[0])
+    tails = tail_norms(w)
+    size = float(tails[0])  # at most ‖A‖_F
     bound = reached.bound + _ROUNDING * epsilon(w.dtype) * size
-    rank = target.rank_for(w, 0.95 * max(target.tolerance(size) - bound, 0))
-    result = _leading(w, basis, small, rank)
-    estimate = problem.measure(result)
-    certified = max(estimate.error, bound + float(tail_norms(w)[rank]))
-    return Outcome(result, "cholesky", replace(estimate, certified=min(certified, estimate.bound)))
+    result = vectors(target.rank_for(w, 0.95 * max(target.tolerance(size) - bound, 0)))
+    found = problem.measure(result)
+    certified = min(max(found.error, bound + float(tails[result.rank])), found.bound)
+    estimate = Estimate(found.error, max(found.norm, size), found.evidence, certified)
+    return Outcome(result, "cholesky", estimate)
 
 
 def _grow_to_tolerance(factor: Factor, rule: Rule) -> Estimate:
     """Grow until the Frobenius error is small enough: the trace bounds it, but loosely."""
-    problem, target = factor.problem, factor.problem.target
+    target = factor.problem.target
     most = target.limit if target.guarded else min(2 * target.limit, factor.n)
     size = factor.scale  # a lower bound on ‖A‖_F
     while True:
         factor.limit = min(max(factor.rank * 3 // 2, factor.rank + 32), most)
         factor.tolerance = _SHARE * target.tolerance(size)
         grow(factor, rule)
-        size = max(size, norm(blas.gram(factor.L)) if factor.rank else 0.0)
+        size = max(size, norm(blas.gram(factor.L[:, :128])) if factor.rank else 0.0)
         estimate = Estimate(factor.error, size, "exact")
         if estimate.bound > _SHARE * target.tolerance(size):
-            measured = problem.measure(LowRank._of(factor.L, blas.adjoint(factor.L)))
+            measured = _frobenius_error(factor, size)
+            size = max(size, measured.norm)
             estimate = measured if measured.bound < estimate.bound else estimate
         if estimate.bound <= _SHARE * target.tolerance(size) or factor.rank < factor.limit:
             return estimate
@@ -77,20 +77,43 @@ def _grow_to_tolerance(factor: Factor, rule: Rule) -> Estimate:
             return estimate
 
 
-def _diagonalize(A: Source, L: Array, rank: int, correction: str) -> tuple[Array, Array, Array]:
-    """Return falling eigenvalues, and eigenvectors as ``basis @ small``; overwrites L."""
+def _frobenius_error(factor: Factor, size: float) -> Estimate:
+    """Estimate ‖A − L Lᴴ‖_F.
+
+    A column of a semidefinite residual has a squared norm of at most its diagonal entry times the
+    trace, so a sample drawn by the diagonal cannot overlook a heavy one.
+    """
+    problem, L = factor.problem, factor.L
+    if problem.verify:
+        return problem.measure(LowRank._of(L, blas.adjoint(L)))
+    index, chances = weighted_subset(problem.rng, np.abs(factor.residual), _SAMPLED_COLUMNS)
+    columns = blas.matmul(L, blas.adjoint(L[index]), factor.A.columns(index), alpha=-1, beta=1)
+    return Estimate(norm(column_norms(columns) / np.sqrt(chances)), size, "sampled")
+
+
+def _spectrum(A: Source, L: Array, rank: int, correction: str) -> tuple[Array, Leading]:
+    """Return falling eigenvalues, and a function that gives the leading pairs; overwrites L."""
     if not rank:
-        return L.real[0, :0], L[:, :0], L[:0, :0]
-    basis, r = thin_qr(L[:, :rank], overwrite=True)
+        empty = Eigh(np.empty(0, real_dtype(L.dtype)), np.empty((len(L), 0), L.dtype))
+        return empty.w, lambda _: empty
+    if correction == "none":  # only the columns that outlive the truncation are orthogonalized
+        w, small = _falling(blas.gram(L))
+
+        def truncated(k: int) -> Eigh:
+            u, s, _ = tall_svd(blas.multiply_in_place(L, small[:, :k]), overwrite=True)
+            return signed_eigh(s**2, u)
+
+        return w, truncated
     if correction == "projection":  # Theorem 3: Q Qᴴ A Q Qᴴ
-        core = blas.adjoint_matmul(basis, A.matmat(basis))
-        w, small = scipy.linalg.eigh(core, driver="evd", check_finite=False)
-        return np.maximum(w[::-1], 0), basis, small[:, ::-1]
-    if rank < L.shape[1]:  # Theorem 4: the same, with the deeper factorization in place of A
-        r = np.hstack([r, blas.adjoint_matmul(basis, L[:, rank:])])
-    small, s, _ = dense_svd(r)
-    return s**2, basis, small
+        basis = thin_qr(L, overwrite=True)[0]
+        w, small = _falling(blas.adjoint_matmul(basis, A.matmat(basis)))
+    else:  # Theorem 4: the same, with the deeper factorization in place of A
+        basis, r = thin_qr(L[:, :rank], overwrite=True)
+        small, s, _ = dense_svd(np.hstack([r, blas.adjoint_matmul(basis, L[:, rank:])]))
+        w = s**2
+    return w, lambda k: signed_eigh(w[:k], blas.multiply_in_place(basis, small[:, :k]))
 
 
-def _leading(w: Array, basis: Array, small: Array, rank: int) -> Eigh:
-    return signed_eigh(w[:rank], blas.multiply_in_place(basis, small[:, :rank]))
+def _falling(core: Array) -> tuple[Array, Array]:
+    w, vectors = scipy.linalg.eigh(core, driver="evd", check_finite=False)
+    return np.maximum(w[::-1], 0), vectors[:, ::-1]

@@ -22,7 +22,7 @@ _BATCH = 64  # survivors to aim for: their elimination is sequential
 class Proposals(NamedTuple):
     """Independent draws by the old residual, with each one's residual, floor and row of L."""
 
-    index: Indices
+    index: Indices  # type: ignore[assignment]
     residual: Array
     floors: Array
     rows: Array

@@ -14,7 +14,7 @@ from thinrank._types import Array, Indices
 class Pivots(NamedTuple):
     """Indices, and the lower Cholesky factor of the Schur complement's block on them."""
 
-    index: Indices
+    index: Indices  # type: ignore[assignment]
     triangle: Array
 
     def leading(self, count: int) -> "Pivots":
