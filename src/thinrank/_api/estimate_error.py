@@ -53,4 +53,4 @@ def estimate_error(
             )
         # A stream of its own: the seed that built the approximation must not also pick the probes.
         problem = replace(problem, rng=np.random.default_rng(problem.rng.integers(2**63, size=4)))
-        return report_for(problem, problem.measure(approximation), "estimate")
+        return report_for(problem, problem.measure(approximation._local()), "estimate")
