@@ -3,14 +3,16 @@
 For each block: the worst relative 2-norm error over the seeds, against the dense matrix, of HAN-A
 with at most 50 random columns, HAN-B and HAN-U with at most 200, and the three baselines with 200.
 Then HAN-A on growing circulant blocks. By default the blocks are a selection that runs in about
-two minutes; ``--all`` takes every one.
+two minutes; ``--cases .`` takes every one.
 """
 
 import argparse
+import re
 import time
 import warnings
 
-import scipy.linalg
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, eigsh
 
 import thinrank as tr
 from benchmarks.papers.xia_cases import cases, dense
@@ -52,9 +54,15 @@ SCHEMES = {
 
 
 def spectral_norm(a):
-    """Return ‖a‖₂ from the Gram matrix of its rows, which keeps the largest singular value."""
-    last = [len(a) - 1] * 2
-    return float(scipy.linalg.eigvalsh(a @ a.conj().T, subset_by_index=last)[0]) ** 0.5
+    """Return ‖a‖₂ to about a percent, by Lanczos iteration on the dense matrix."""
+    size = np.linalg.norm(a)
+    if not size:
+        return 0.0
+    gram = LinearOperator(
+        (len(a), len(a)), lambda x: a @ (x.conj() @ a).conj() / size**2, dtype=a.dtype
+    )
+    start = np.random.default_rng(0).standard_normal(len(a))
+    return size * eigsh(gram, 1, v0=start, ncv=6, tol=1e-2)[0][0] ** 0.5
 
 
 def accuracy_table(chosen, schemes, seeds):
@@ -98,13 +106,15 @@ def growth_table(sizes):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--seeds", type=int, default=1, help="runs of each scheme on each block")
-    parser.add_argument("--all", action="store_true", help="take every block of the three examples")
+    parser.add_argument("--cases", help="a regular expression for the names of the blocks")
     parser.add_argument("--han-a", action="store_true", help="leave out the other schemes")
     options = parser.parse_args()
     warnings.simplefilter("ignore", tr.AccuracyWarning)  # the threshold is at rounding level
-    chosen = [c for c in cases() if c.example and (options.all or c.name in SELECTION)]
+    pattern = options.cases or "|".join(f"^{name}$" for name in SELECTION)
+    chosen = [case for case in cases() if case.example and re.search(pattern, case.name)]
     accuracy_table(chosen, ["HAN-A"] if options.han_a else list(SCHEMES), options.seeds)
-    growth_table([2**power for power in range(10, 15)])
+    if not options.cases:
+        growth_table([2**power for power in range(10, 15)])
 
 
 if __name__ == "__main__":
