@@ -4,8 +4,9 @@ import numpy as np
 
 from thinrank._accuracy.estimate import Estimate
 from thinrank._accuracy.exact import exact_error
-from thinrank._accuracy.problem import Form, Outcome, Problem
+from thinrank._accuracy.problem import Outcome, Problem
 from thinrank._algorithms.sketching.basis import eigenpairs, hermitian_part
+from thinrank._algorithms.sketching.doubling import Spectral
 from thinrank._checks import fits_in_memory
 from thinrank._dense.norms import epsilon, norm, remainder, tail_norms
 from thinrank._dense.orthogonal import product_svd, tall_svd
@@ -77,7 +78,7 @@ def _rank(problem: Problem, values: Array) -> int:
     return rank
 
 
-def _outcome(result: Form, values: Array, A: Source) -> Outcome[Form]:
+def _outcome(result: Spectral, values: Array, A: Source) -> Outcome[Spectral]:
     tails, rounding = tail_norms(values), _rounding(values)
     dropped = float(tails[result.rank])
     if dropped < 10 * rounding and not isinstance(A, FactoredSource):

@@ -35,11 +35,11 @@ def sparse_normal_product(matrix: Any, x: Array) -> Array | None:
     suits = matrix.dtype == x.dtype and x.dtype.kind == "f" and x.shape[1] * x.itemsize % LINE == 0
     if not (parts and suits and matrix.format == "csr" and _is_plain(matrix)):
         return None
-    block = aligned_zeros(*x.shape, x.dtype)
+    block = aligned_zeros(len(x), x.shape[1], x.dtype)
     block[...] = x
 
     def part(rows: tuple[int, int]) -> Array:
-        total = aligned_zeros(*x.shape, x.dtype)
+        total = aligned_zeros(len(x), x.shape[1], x.dtype)
         _sparse.add_normal_product(matrix, *rows, block, total)
         return total
 
@@ -90,6 +90,6 @@ def _row_major(x: Array, dtype: DType) -> Array:
     has_rows = x.strides[1] == size and step % size == 0 and step >= size * x.shape[1]
     if x.dtype == dtype and x.flags.aligned and has_rows:
         return x
-    copy = aligned_zeros(*x.shape, dtype)
+    copy = aligned_zeros(len(x), x.shape[1], dtype)
     copy[...] = x
     return copy

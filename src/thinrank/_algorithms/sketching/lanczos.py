@@ -32,6 +32,7 @@ from thinrank._types import Array
 
 _RESOLUTION = 1e3  # the least ‖A − Ã‖² / ‖A‖², in roundings, that is told to within 1%
 _CLUSTER = 0.04  # the relative spread of squared values that six steps cannot be trusted to split
+_PLATEAU = 0.006  # the mean relative residual at which level values count as told apart
 _MAX_STEPS = 2000
 
 
@@ -69,16 +70,9 @@ class Krylov:
             self.pending = new_directions(self.basis[:, : self.size], self.leak(), self.rng)
         new = slice(self.size, self.size + self.width)
         self.size, self.basis[:, new] = new.stop, self.pending
-        if self.images is not None and self.scale and streams_by_rows(self.A):
-            self.images[:, new], product = normal_product(self.A, self.pending, self.scale)
+        if (product := self._in_one_pass(new)) is not None:
             self._absorb(product)
             return
-        if not self.hermitian and isinstance(self.A, SparseSource) and 1e-15 < self.scale < 1e15:
-            fused = sparse_normal_product(self.A.matrix, self.pending)
-            if fused is not None:
-                self.A.count(self.A.matrix.nnz)
-                self._absorb(np.multiply(fused, self.scale**-2, fused))
-                return
         image = self.A.matmat(self.pending)
         self.scale = self.scale or norm(image) or 1.0
         if self.images is not None:
@@ -100,7 +94,8 @@ class Krylov:
     def energies(self) -> Array:
         """Return the squared Ritz values of A / scale, largest first."""
         values = eigenvalues(self.projection[: self.size, : self.size]).astype(float)
-        return values**2 if self.hermitian else np.abs(values)
+        energies: Array = values**2 if self.hermitian else np.abs(values)
+        return energies
 
     def relative_residuals(self, rank: int) -> Array:
         """Return ‖M v − θ v‖ / |θ| for the leading Ritz pairs."""
@@ -127,6 +122,20 @@ class Krylov:
         if images is not None:
             images = blas.multiply_in_place(images[:, : self.size], mix[:, :rank]).copy("F")
         return Ritz(vectors, values[:rank] * self.scale, images)
+
+    def _in_one_pass(self, new: slice) -> Array | None:
+        """Return AᴴA times the newest block, if the storage of A lets one pass give it."""
+        A = self.A
+        if self.images is not None and self.scale and streams_by_rows(A):
+            self.images[:, new], product = normal_product(A, self.pending, self.scale)
+            return product
+        if self.hermitian or not (isinstance(A, SparseSource) and 1e-15 < self.scale < 1e15):
+            return None  # the compiled product does not rescale between its two halves
+        fused = sparse_normal_product(A.matrix, self.pending)
+        if fused is not None:
+            A.count(A.matrix.nnz)
+            fused *= self.scale**-2
+        return fused
 
     def _finish(self, image: Array) -> None:
         if not self.hermitian:
@@ -187,6 +196,7 @@ def block_lanczos(
             if missed <= _RESOLUTION * rounding * captured:
                 return None
             done = _has_settled(gains[1:], step + 1, captured, missed, hermitian)
+            done = done and not _is_on_plateau(space, energies[:rank])
         else:
             power = 0.5 if hermitian else 1.0
             if accuracy * energies[rank - 1] ** power <= 30 * rounding * energies[0] ** power:
@@ -214,6 +224,17 @@ def _has_settled(
             steps // 2 + 1,
         )
     return steps >= 5 and promise_kept(gains, captured, missed)
+
+
+def _is_on_plateau(space: Krylov, energies: Array) -> bool:
+    """Tell whether the gains have only paused, on mixtures of values that are a few percent apart.
+
+    That can cost 1% only if the values are nearly level, and then it shows in the residuals.
+    """
+    if len(energies) * energies[-1] < 0.1 * energies.sum():
+        return False
+    spreads = space.relative_residuals(len(energies)) * (2 if space.hermitian else 1)
+    return bool(np.sum(spreads * energies) > _PLATEAU * energies.sum())
 
 
 def _may_hide_copies(energies: Array, width: int, steps: int, missed: float) -> bool:
