@@ -1,7 +1,8 @@
 """Figures 1 and 2 and Corollary 6.17 of Demmel, Grigori and Rusciano.
 
 "An improved analysis and unified perspective on deterministic and randomized low-rank matrix
-approximation". Figure 1 has four values of l′ and three trials; --full gives the paper's 21 and 10.
+approximation". Figure 1 has four values of l′, with three trials up to 1000 and one beyond;
+--full gives the paper's 21 values and 10 trials.
 """
 
 import argparse
@@ -21,7 +22,8 @@ N, RANK, L = 3000, 20, 100
 
 def spectral_errors(A, method, seed):
     """Return ‖A − Ã‖₂ / σ₂₁ before and after truncation to rank 20."""
-    whole = aslinearoperator(f := tr.generalized_lu(A, RANK, method=method, rng=seed))
+    f = tr.generalized_lu(A, RANK, method=method, rng=seed)
+    whole = aslinearoperator(f)
     # A Krylov method truncates a factorization of rank 2500 far sooner than its full SVD would.
     u, s, vh = svds(whole, RANK, tol=1e-8, rng=0) if f.rank > 500 else f.truncate(RANK)
     residuals = (aslinearoperator(A) - x for x in (whole, aslinearoperator(tr.LowRank(u * s, vh))))
@@ -29,14 +31,15 @@ def spectral_errors(A, method, seed):
 
 
 def figure_1(A, axes, sizes, trials):
-    def median(method):
-        return np.median([spectral_errors(A, method, seed) for seed in range(trials)], axis=0)
+    def median(method, size):
+        seeds = range(trials(size))
+        return np.median([spectral_errors(A, method, seed) for seed in seeds], axis=0)
 
-    qb = median(QB(l=L, truncate=False))
+    qb = median(QB(l=L, truncate=False), L)
     print(f"Figure 1: ‖A − Ã‖₂ / σ₂₁\nQB: {qb[0]:.3f}, truncated {qb[1]:.3f}")
     glu = []
     for size in sizes:
-        glu.append(median(GLU(l=L, l_prime=size, truncate=False)))
+        glu.append(median(GLU(l=L, l_prime=size, truncate=False), size))
         print(f"GLU, l′ = {size}: {glu[-1][0]:.3f}, truncated {glu[-1][1]:.3f}", flush=True)
     for column, (suffix, style) in enumerate([("", "-"), (", truncated", "--")]):
         axes.plot(sizes, np.array(glu)[:, column], "C0o" + style, label="GLU" + suffix)
@@ -92,7 +95,7 @@ def main():
     growth(axes[2], [16, 32, 64, 128], 5)
     print()
     sizes = list(range(500, 2501, 100)) if full else [500, 1000, 1500, 2500]
-    figure_1(A, axes[0], sizes, 10 if full else 3)
+    figure_1(A, axes[0], sizes, lambda size: 10 if full else 3 if size <= 1000 else 1)
     OUT.mkdir(exist_ok=True)
     figure.savefig(OUT / "demmel.png")
 

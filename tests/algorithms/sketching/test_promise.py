@@ -48,6 +48,13 @@ def test_a_rank_alone_is_within_one_percent(name, rank):
         assert_within_one_percent(a, s, function(wrap(A), rank, rng=rank))
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_a_cluster_just_above_the_bulk_is_resolved(seed):
+    j = np.arange(1.0, 6001)
+    s = np.where(j <= 27, 1.045 - j / 600, 0.9 * (1 - (j / 6001) ** (2 / 3)))
+    assert np.sum(tr.svd(scipy.sparse.diags_array(s), 2, rng=seed).s ** 2) >= 0.99 * s[:2] @ s[:2]
+
+
 @pytest.mark.parametrize("name", ["harmonic", "steep", "repeated"])
 @pytest.mark.parametrize("dtype", [float, complex])
 def test_single_precision_passes_keep_the_promise(name, dtype):
