@@ -101,7 +101,7 @@ def refine(
         if chosen is None:
             outcome = refine_automatically(problem, current, steps, samples)
         else:
-            sequence = chosen._steps(problem, current, samples or LINES_PER_RANK * rank)
+            sequence = chosen._steps(problem, current, samples or LINES_PER_RANK * rank, steps)
             outcome = iterate(problem, sequence, steps)
         result = finished(problem, outcome)
     if outcome.settled or result.report is None:

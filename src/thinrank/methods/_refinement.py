@@ -21,7 +21,9 @@ class Solver(Method):
     """A solver of `thinrank.refine`."""
 
     @abstractmethod
-    def _steps(self, problem: Problem, start: LowRank, samples: int) -> Steps: ...
+    def _steps(
+        self, problem: Problem, start: LowRank, samples: int, steps: int | None
+    ) -> Steps: ...
 
 
 def _check_sampling(beta: float, sampling: str) -> None:
@@ -66,8 +68,9 @@ class LeverageSolver(Solver):
     def __post_init__(self) -> None:
         _check_sampling(self.beta, self.sampling)
 
-    def _steps(self, problem: Problem, start: LowRank, samples: int) -> Steps:
-        return leverage_steps(problem, start, samples, SCHEMES[self.sampling], self.beta)
+    def _steps(self, problem: Problem, start: LowRank, samples: int, steps: int | None) -> Steps:
+        draw = SCHEMES[self.sampling]
+        return leverage_steps(problem, start, samples, draw, self.beta, compare=steps is None)
 
 
 @dataclass(frozen=True)
@@ -87,7 +90,7 @@ class GaussianSolver(Solver):
 
     _name = "gaussian"
 
-    def _steps(self, problem: Problem, start: LowRank, samples: int) -> Steps:
+    def _steps(self, problem: Problem, start: LowRank, samples: int, steps: int | None) -> Steps:
         return gaussian_steps(problem, start, samples)
 
 
@@ -108,7 +111,7 @@ class ExactSolver(Solver):
 
     _name = "exact"
 
-    def _steps(self, problem: Problem, start: LowRank, samples: int) -> Steps:
+    def _steps(self, problem: Problem, start: LowRank, samples: int, steps: int | None) -> Steps:
         return exact_steps(problem, start)
 
 

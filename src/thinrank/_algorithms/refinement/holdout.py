@@ -15,6 +15,7 @@ from thinrank._accuracy.neighbours import Neighbours
 from thinrank._accuracy.sampled import mixture
 from thinrank._algorithms.refinement.regression import stream_columns, subtracted
 from thinrank._algorithms.refinement.sampling import squares, stratified
+from thinrank._core.threads import parallel_map
 from thinrank._dense import blas
 from thinrank._dense.norms import column_norms, norm
 from thinrank._matrices.source import Source
@@ -30,14 +31,18 @@ def held_out_errors(
     near: Neighbours,
     rng: np.random.Generator,
 ) -> tuple[list[Estimate], float]:
-    """Estimate each candidate's error, and the model's, from `size` rows and `size` columns."""
+    """Estimate each candidate's error, and the model's, from `size` rows and `size` columns.
+
+    The last candidate is the model's own truncation.
+    """
     by_cols = _column_errors(A, model, candidates, size, rng)
     by_rows = _column_errors(A.T, model.T, [x.T for x in candidates], size, rng)
     whole, misfit, *pairs = np.hypot(by_cols, by_rows) / 2**0.5
     scale = max(_corrected(whole, pairs[0], norm(model.s)), norm(near.values))
     estimates = []
     for x, to_matrix, to_model in zip(candidates, pairs[1::2], pairs[2::2], strict=True):
-        error = _corrected(to_matrix, to_model, _distance(model, x))
+        distance = norm(model.s[x.rank :]) if x is candidates[-1] else _distance(model, x)
+        error = _corrected(to_matrix, to_model, distance)
         close = norm(near.values - x._entries(near.rows, near.cols))
         estimates.append(Estimate(max(error, close), scale, "sampled"))
     return estimates, max(misfit, norm(near.values - model._entries(near.rows, near.cols)))
@@ -54,12 +59,13 @@ def _column_errors(
     A: Source, model: LowRank, candidates: Sequence[LowRank], size: int, rng: np.random.Generator
 ) -> Array:
     """Estimate ‖A‖, ‖A − M‖, ‖M‖, and then ‖A − X‖ and ‖M − X‖ for each candidate X."""
-    energy = squares(column_norms(model._weighted(model._right)))
+    energy = squares(column_norms(candidates[-1]._weighted(candidates[-1]._right)))
     weights = mixture(np.ones(A.shape[1]), column_norms(model._right) ** 2, energy)
     cols, scales, _ = stratified(rng, weights, size)
+    sampled = model._weighted(model._right[:, cols])
 
     def tile(rows: slice, block: Array) -> list[Array]:
-        modelled = model._block(rows, cols)
+        modelled = blas.matmul(model._left[rows], sampled)
         parts = [block, block - modelled, modelled]
         for x in candidates:
             parts += [subtracted(part.copy("F"), x, rows, cols) for part in (block, modelled)]
@@ -72,12 +78,15 @@ def _column_errors(
 def _distance(model: SVD, x: SVD) -> float:
     """Return ‖model − x‖ from its parts inside and outside x's row space, with no cancellation."""
     overlap = blas.matmul(model.Vh, blas.adjoint(x.Vh)) * model.s[:, None]
-    inside = [
-        norm(blas.matmul(model.U[rows], overlap) - x.U[rows] * x.s)
-        for rows in blas.row_tiles(len(model.U), model.rank, model.dtype)
-    ]
-    outside = [
-        norm(model.Vh[:, cols] * model.s[:, None] - blas.matmul(overlap, x.Vh[:, cols]))
-        for cols in blas.row_tiles(model.shape[1], model.rank, model.dtype)
-    ]
-    return math.hypot(*inside, *outside)
+    inside = _gap(x.U, np.diag(x.s), model.U, overlap)
+    outside = _gap(model.Vh.T, np.diag(model.s), x.Vh.T, overlap.T)
+    return math.hypot(inside, outside)
+
+
+def _gap(a: Array, p: Array, b: Array, q: Array) -> float:
+    """Return ‖a p − b q‖ for tall a and b, one tile at a time."""
+
+    def tile(rows: slice) -> float:
+        return norm(blas.matmul(b[rows], q, blas.matmul(a[rows], p), alpha=-1, beta=1))
+
+    return math.hypot(*parallel_map(tile, blas.row_tiles(len(a), p.shape[1], a.dtype)))

@@ -4,6 +4,7 @@ A step reads its sampled rows and columns once, and nothing else. Its error is e
 sampled columns themselves, each draw being predicted from the others.
 """
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -30,14 +31,17 @@ from thinrank._types import Array
 
 
 def leverage_steps(
-    problem: Problem, start: LowRank, samples: int, draw: Scheme, beta: float
+    problem: Problem, start: LowRank, samples: int, draw: Scheme, beta: float, compare: bool
 ) -> Steps:
-    """Return steps whose iterates are CUR approximations (Remark 5.1)."""
-    return Steps("leverage", _steps(problem, start, samples, draw, beta), 0.01, patience=2)
+    """Return steps whose iterates are CUR approximations (Remark 5.1).
+
+    Only with `compare` does a step also judge the iterate before it, which a stopping rule needs.
+    """
+    return Steps("leverage", _steps(problem, start, samples, draw, beta, compare), 0.01, patience=2)
 
 
 def _steps(
-    problem: Problem, current: LowRank, samples: int, draw: Scheme, beta: float
+    problem: Problem, current: LowRank, samples: int, draw: Scheme, beta: float, compare: bool
 ) -> Iterator[Step]:
     A, rng, rank = problem.A, problem.rng, current.rank
     (m, n), holds = A.shape, not (A.implicit or isinstance(A, SparseSource))
@@ -54,7 +58,9 @@ def _steps(
         from_cols = np.zeros((rank, len(cols.indices)), A.dtype)
         from_cols[:k] = solution_operator(v[:, :k], cols)
         C = np.empty((m, len(cols.indices)), A.dtype, order="F") if holds else None
-        left, estimate, before = _fit_and_judge(A, v, cols, from_cols, current, C)
+        left, estimate, before = _fit_and_judge(
+            A, v, cols, from_cols, current if compare else None, C
+        )
 
         U = blas.matmul(from_cols[:k].T, blas.matmul(wh[:k].conj() / s[:k, None], from_rows))
         R = None if R is None else R.T
@@ -74,20 +80,23 @@ def _combine(A: Source, cols: Sample, operator: Array, keep: Array | None) -> Ar
 
 
 def _fit_and_judge(
-    A: Source, v: Array, cols: Sample, operator: Array, previous: LowRank, keep: Array | None
+    A: Source, v: Array, cols: Sample, operator: Array, previous: LowRank | None, keep: Array | None
 ) -> tuple[Array, Estimate, float]:
-    """Return the left factor for ``v.T``, its estimated error, and that of the previous iterate."""
+    """Return the left factor for ``v.T``, its estimated error, and that of a previous iterate."""
     left = np.empty((A.shape[0], v.shape[1]), A.dtype, order="F")
     sampled = v[cols.indices]
 
-    def tile(rows: slice, block: Array) -> tuple[Array, Array, Array]:
+    def tile(rows: slice, block: Array) -> list[Array]:
         blas.matmul(block, operator.T, left[rows])
-        size = column_norms(block)
-        before = column_norms(subtracted(block.copy("F"), previous, rows, cols.indices))
-        after = column_norms(blas.matmul(left[rows], sampled.T, block, alpha=-1, beta=1))
-        return size, before, after
+        old = (
+            [] if previous is None else [subtracted(block.copy("F"), previous, rows, cols.indices)]
+        )
+        residual = block if keep is None else block.copy("F")
+        blas.matmul(left[rows], sampled.T, residual, alpha=-1, beta=1)
+        return [column_norms(part) for part in (residual, *old)]
 
     norms = np.array(stream_columns(A, cols.indices, tile, keep)) * cols.scales
     influence = np.einsum("jk,kj->j", sampled, operator).real * cols.luck
-    error = norm(norms[:, 2] / np.maximum(1 - influence, 0.01))
-    return left, Estimate(error, norm(norms[:, 0]), "sampled"), norm(norms[:, 1])
+    error = norm(norms[:, 0] / np.maximum(1 - influence, 0.01))
+    before = math.inf if previous is None else norm(norms[:, 1])
+    return left, Estimate(error, math.hypot(norm(left), norm(norms[:, 0])), "sampled"), before

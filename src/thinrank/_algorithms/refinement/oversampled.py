@@ -1,5 +1,6 @@
 """The SVD at a given rank from the entries of 15 r rows and 15 r columns."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -83,9 +84,9 @@ def _steps(problem: Problem, best: SVD | None, lines: int) -> Iterator[Step]:
         errors, residual = held_out_errors(A, whole, candidates, held_out, search.near, problem.rng)
         choice = int(np.argmin([estimate.error for estimate in errors]))
         best, spent = candidates[choice], A.entries_read
-        yield Step(
-            best, errors[choice], errors[0].error, final=_is_negligible(residual, model.s, rank)
-        )
+        final = _is_negligible(residual, model.s, rank)
+        step = Step(best, errors[choice], errors[0].error, final=final)
+        yield from itertools.repeat(step) if final else [step]
 
 
 def _is_negligible(residual: float, s: Array, rank: int) -> bool:

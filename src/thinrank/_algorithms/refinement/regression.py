@@ -48,13 +48,10 @@ def solution_operator(basis: Array, sample: Sample) -> Array:
 def stream_columns(
     A: Source, cols: Indices, work: Callable[[slice, Array], Value], keep: Array | None = None
 ) -> list[Value]:
-    """Pass the columns to `work` one tile of rows at a time, to use up; copy them into `keep`."""
+    """Pass the columns to `work` one tile of rows at a time, as views of `keep` if it is given."""
 
     def tile(rows: slice) -> Value:
-        block = A.block(rows, cols)
-        if keep is not None:
-            keep[rows] = block
-        return work(rows, block)
+        return work(rows, A.block(rows, cols, None if keep is None else keep[rows]))
 
     return parallel_map(tile, A.row_tiles(len(cols)), threaded=A.threadsafe)
 
