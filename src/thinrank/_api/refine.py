@@ -53,9 +53,9 @@ def refine(
     solver : str or solver object, default "auto"
         ``"leverage"``, ``"gaussian"``, ``"exact"``, or the matching object from `thinrank.methods`.
         ``"auto"`` works at a higher rank and truncates, and never returns what it estimates to be
-        worse than the start. It uses products for an operator, for a small matrix, and for a stored
-        one unless ``verify=False`` or `samples` is given. Otherwise it reads only cross pivots and
-        sampled rows and columns.
+        worse than the start. It reads only cross pivots and sampled rows and columns of an implicit
+        matrix, of an array with ``verify=False``, and wherever `samples` is given. Otherwise, and
+        for an operator or a small matrix, it uses products.
     verify : bool, optional
         Whether the error must rest on the whole matrix. By default it does, except for a
         `KernelMatrix` or `FunctionMatrix`. The cost is sublinear only without it.

@@ -51,8 +51,8 @@ def shaw(n: int = 1000, *, implicit: bool = False) -> Array | FunctionMatrix:
     cos, sin = np.cos(t), np.sin(t)
 
     def block(i: Indices, j: Indices) -> Array:
-        amplitude: Array = (cos[i, None] + cos[j]) * np.sinc(sin[i, None] + sin[j])
-        return step * amplitude**2
+        values: Array = step * ((cos[i, None] + cos[j]) * np.sinc(sin[i, None] + sin[j])) ** 2
+        return values
 
     return _matrix(block, n, implicit)
 

@@ -6,11 +6,12 @@ from thinrank._accuracy.problem import Problem
 from thinrank._algorithms.refinement.iteration import FixedProbes, Refined, iterate
 from thinrank._algorithms.refinement.oversampled import (
     default_lines,
+    evaluated,
     oversampled_steps,
+    prefers_products,
     wide_steps,
     worth_sampling,
 )
-from thinrank._matrices.array import ArraySource
 from thinrank._results.low_rank import LowRank
 
 _SURPRISE = 1.5  # a checked error this far above the sampled one shows that samples missed a part
@@ -21,11 +22,10 @@ def refine_automatically(
 ) -> Refined:
     """Work at a higher rank and truncate: by products if they are due anyway, else by samples."""
     A, lines = problem.A, samples or default_lines(start.rank)
-    if not A.has_entries or (problem.verify and not A.implicit and samples is None):
+    if not A.has_entries or (samples is None and prefers_products(problem)):
         return iterate(problem, wide_steps(problem, start), steps)
     if not worth_sampling(A.shape, lines):
-        stored = replace(problem, A=ArraySource(A.toarray())) if A.implicit else problem
-        return iterate(stored, wide_steps(stored, start), steps)
+        return iterate(problem, wide_steps(evaluated(problem), start), steps)
 
     start = start.to_svd()
     sampled = iterate(problem, oversampled_steps(problem, start, lines), steps)
@@ -33,9 +33,10 @@ def refine_automatically(
         return sampled
     probes = FixedProbes(problem)
     checked, original = probes.estimate(sampled.result), probes.estimate(start)
-    if checked.relative <= _SURPRISE * sampled.history[-1]:
+    if checked.error <= original.error and checked.relative <= _SURPRISE * sampled.history[-1]:
         history = (*sampled.history[:-1], checked.relative)
         return replace(sampled, estimate=checked, history=history)
+    # The last step is taken again, by products, which cannot miss anything or raise the error.
     better = sampled.result if checked.error <= original.error else start
     repaired = iterate(problem, wide_steps(problem, better), steps and 1)
     earlier = sampled.history[:-1] if steps else (*sampled.history[:-1], checked.relative)

@@ -25,7 +25,7 @@ from thinrank._dense.norms import column_norms, norm
 from thinrank._dense.orthogonal import tall_svd
 from thinrank._dense.small import numerical_rank
 from thinrank._matrices.source import Source
-from thinrank._matrices.sparse import SparseSource
+from thinrank._matrices.storage import storage
 from thinrank._results.low_rank import LowRank
 from thinrank._types import Array
 
@@ -44,7 +44,7 @@ def _steps(
     problem: Problem, current: LowRank, samples: int, draw: Scheme, beta: float, compare: bool
 ) -> Iterator[Step]:
     A, rng, rank = problem.A, problem.rng, current.rank
-    (m, n), holds = A.shape, not (A.implicit or isinstance(A, SparseSource))
+    (m, n), holds = A.shape, not (A.implicit or storage(A) == "sparse")
     while True:
         q = full_basis(current.left, rng)
         rows = draw(rng, probabilities(q, beta), samples)

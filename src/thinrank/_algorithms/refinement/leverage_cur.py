@@ -11,7 +11,7 @@ import numpy as np
 from thinrank._accuracy.estimate import Estimate
 from thinrank._accuracy.problem import Outcome, Problem, Progress
 from thinrank._accuracy.target import Target
-from thinrank._algorithms.refinement.oversampled import sampled_svd, wide_steps
+from thinrank._algorithms.refinement.oversampled import prefers_products, sampled_svd, wide_steps
 from thinrank._algorithms.refinement.regression import solution_operator
 from thinrank._algorithms.refinement.sampling import Sample, Scheme, probabilities
 from thinrank._algorithms.refinement.starts import blank
@@ -105,7 +105,7 @@ def _right_vectors(problem: Problem, rank: int) -> Array:
     if not rank:
         return np.empty((A.shape[1], 0), A.dtype)
     quiet = replace(problem, target=Target(rank, fixed_rank=True), progress=Progress())
-    if A.has_entries and not problem.verify:
+    if not (problem.verify or prefers_products(problem)):
         return sampled_svd(quiet).result.Vh.T
     steps = wide_steps(quiet, blank(A, rank)).iterates
     next(steps)

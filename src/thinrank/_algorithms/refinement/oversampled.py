@@ -13,8 +13,10 @@ from thinrank._algorithms.refinement.iteration import Step, Steps, iterate
 from thinrank._algorithms.refinement.model import Model
 from thinrank._algorithms.refinement.pivots import PivotSearch
 from thinrank._algorithms.refinement.starts import blank
+from thinrank._checks import total_memory
 from thinrank._dense.norms import epsilon, norm
 from thinrank._matrices.array import ArraySource
+from thinrank._matrices.storage import storage
 from thinrank._results.low_rank import SVD, LowRank, signed_svd
 from thinrank._types import Array
 
@@ -33,10 +35,24 @@ def worth_sampling(shape: tuple[int, int], lines: int) -> bool:
     return lines * sum(shape) < shape[0] * shape[1]
 
 
+def prefers_products(problem: Problem) -> bool:
+    """Tell whether products are cheap, are all there is, or are due anyway to check the result."""
+    A = problem.A
+    return not A.has_entries or storage(A) == "sparse" or (problem.verify and not A.implicit)
+
+
+def evaluated(problem: Problem) -> Problem:
+    """Store an implicit matrix that is to be read several times, if memory allows."""
+    A = problem.A
+    fits = A.shape[0] * A.shape[1] * A.dtype.itemsize <= total_memory() / 8
+    return replace(problem, A=ArraySource(A.toarray())) if A.implicit and fits else problem
+
+
 def sampled_svd(problem: Problem) -> Outcome[SVD]:
     """Return the problem's `target.limit` leading triplets, reading 15 r (m + n) entries at most.
 
-    The evidence is sampled, whatever `problem.verify` says, unless that many are the whole matrix.
+    A rank below 4 is allowed as many as rank 4. The evidence is sampled, whatever `problem.verify`
+    says, unless the whole matrix has no more entries than that.
     """
     A, rank = problem.A, problem.target.limit
     if not rank:
@@ -45,8 +61,7 @@ def sampled_svd(problem: Problem) -> Outcome[SVD]:
     if worth_sampling(A.shape, lines):
         step = next(oversampled_steps(problem, None, lines).iterates)
         return Outcome(step.result.to_svd(), "sampled", step.estimate)
-    stored = replace(problem, A=ArraySource(A.toarray()))
-    outcome = iterate(stored, wide_steps(stored, blank(A, rank)), None)
+    outcome = iterate(problem, wide_steps(evaluated(problem), blank(A, rank)), None)
     return Outcome(outcome.result.to_svd(), "subspace", outcome.estimate)
 
 
