@@ -11,7 +11,7 @@ def corrupted(m=100, n=80, rank=3, dtype=np.float64, size=100.0, seed=0):
     clean = random_matrix(m, rank, dtype, [seed, 0]) @ random_matrix(rank, n, dtype, [seed, 1])
     where = np.random.default_rng(seed).random((m, n)) < 0.04
     outliers = size * where * np.sign(random_matrix(m, n, dtype, [seed, 2]))
-    return clean + outliers, clean, where
+    return (clean + outliers).astype(dtype), clean, where
 
 
 @pytest.mark.parametrize("dtype", DTYPES)

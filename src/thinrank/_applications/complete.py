@@ -115,7 +115,7 @@ def complete(
         )
     elif name != "ridge":
         problem = f"M has fewer entries than the rank, {model.rank}, in {{}}; the fit is not unique"
-        warn_of_lines(*((c > 0) & (c < model.rank) for c in (rows, cols)), problem)
+        warn_of_lines((rows > 0) & (rows < model.rank), (cols > 0) & (cols < model.rank), problem)
     result = _result(model, observed, scale or 1, dtype)
     return result._with_report(run.report(error, "sampled", name, started))
 

@@ -93,8 +93,8 @@ def robust_pca(
     penalty = penalty or (max(array.shape) * int(np.count_nonzero(known)) / known.size) ** -0.5
     with running("robust_pca", array.dtype, rtol, max_iter, svd, rng, progress) as run:
         problem = "M has no observed entry in {}; the low-rank part is 0 there"
-        warn_of_lines(~known.any(axis=1), ~known.any(axis=0), problem)
+        warn_of_lines(known.sum(axis=1) == 0, known.sum(axis=0) == 0, problem)
         del known
-        low, sparse, error = split(np.require(array, requirements="CA"), penalty, run)
-    result = RobustPCA(signed_svd(*(part.copy() for part in low)), sparse)
+        low, sparse, error = split(np.require(array, requirements=["C", "A"]), penalty, run)
+    result = RobustPCA(signed_svd(low.U.copy(), low.s, low.Vh.copy()), sparse)
     return result._with_report(run.report(error / (run.norm or 1), "exact", "ialm", started))

@@ -35,7 +35,8 @@ def interpolate(M: Observed, limit: int, run: Run) -> tuple[SVD, float]:
     X, threshold = top._leading(0), float(top.s[0])
     shrink = Shrinkage(Leading(run.svd, run.rng), limit)
     residual, Z = M.values, np.zeros_like(M.values)  # Y / μ
-    tried, held = 0, []  # the last rank that was held, and the errors while it is
+    tried = 0  # the last rank that was held
+    held: list[float] = []  # the errors, while one is
     pace, trimmed = Pace(), False
     for _ in run.steps():
         A = SparsePlusLowRank(M.holding(residual + Z), X)

@@ -54,7 +54,8 @@ def split(M: Array, penalty: float, run: Run) -> tuple[SVD, Any, float]:
     run.entries_read += source.entries_read
     low = low._leading(rank_for(low.s, max(tolerance - residual, 0.0) / 2))
     sparse, error = _outliers(M, low, Z, penalty * threshold)
-    return low, sparse, math.hypot(error, _prune(sparse, remainder(tolerance, error)))
+    dropped = _prune(sparse, 100 * tolerance / math.sqrt(M.size), remainder(tolerance, error))
+    return low, sparse, math.hypot(error, dropped)
 
 
 def _tiles(M: Array) -> list[slice]:
@@ -91,10 +92,10 @@ def _outliers(M: Array, low: SVD, Z: Array, bound: float) -> tuple[Any, float]:
     return scipy.sparse.vstack(parts, format="csr"), math.hypot(*norms)
 
 
-def _prune(sparse: Any, allowance: float) -> float:
-    """Drop the outliers that the tolerance cannot tell from zero, and return their norm."""
+def _prune(sparse: Any, level: float, allowance: float) -> float:
+    """Drop outliers at the level of L's own error, up to a total norm; return their norm."""
     sizes = np.abs(sparse.data)
-    small = np.flatnonzero(sizes <= allowance)
+    small = np.flatnonzero(sizes <= level)
     small = small[np.argsort(-sizes[small])]
     dropped = small[rank_for(sizes[small], allowance) :]
     sparse.data[dropped] = 0
