@@ -130,8 +130,8 @@ def crossover_rows(scale):
         glu, qb = (
             timed(partial(tr.generalized_lu, a, l, method=method, rng=0), repeats=3)[0]
             for method in (
-                tr.methods.GLU(l=l, l_prime=2 * l, truncate=False),
-                tr.methods.QB(l=l, truncate=False),
+                tr.methods.GLU(l=l, l_prime=2 * l, left="srht", right="srht", truncate=False),
+                tr.methods.QB(l=l, right="srht", truncate=False),
             )
         )
         yield Row(f"GLU, SRHT, {n}², l = {l}", glu, "QB, SRHT", qb, target="ahead?", met=glu < qb)

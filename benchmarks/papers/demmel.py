@@ -20,6 +20,10 @@ from thinrank.methods import GLU, QB
 N, RANK, L = 3000, 20, 100
 
 
+def with_srht(l_prime):
+    return GLU(l=L, l_prime=l_prime, left="srht", right="srht", truncate=False)
+
+
 def spectral_errors(A, method, seed):
     """Return ‖A − Ã‖₂ / σ₂₁ before and after truncation to rank 20."""
     f = tr.generalized_lu(A, RANK, method=method, rng=seed)
@@ -35,11 +39,11 @@ def figure_1(A, axes, sizes, trials):
         seeds = range(trials(size))
         return np.median([spectral_errors(A, method, seed) for seed in seeds], axis=0)
 
-    qb = median(QB(l=L, truncate=False), L)
+    qb = median(QB(l=L, right="srht", truncate=False), L)
     print(f"Figure 1: ‖A − Ã‖₂ / σ₂₁\nQB: {qb[0]:.3f}, truncated {qb[1]:.3f}")
     glu = []
     for size in sizes:
-        glu.append(median(GLU(l=L, l_prime=size, truncate=False), size))
+        glu.append(median(with_srht(size), size))
         print(f"GLU, l′ = {size}: {glu[-1][0]:.3f}, truncated {glu[-1][1]:.3f}", flush=True)
     for column, (suffix, style) in enumerate([("", "-"), (", truncated", "--")]):
         axes.plot(sizes, np.array(glu)[:, column], "C0o" + style, label="GLU" + suffix)
@@ -49,7 +53,7 @@ def figure_1(A, axes, sizes, trials):
 
 
 def figure_2(A, axes):
-    f = tr.generalized_lu(A, RANK, method=GLU(l=L, l_prime=500, truncate=False), rng=0)
+    f = tr.generalized_lu(A, RANK, method=with_srht(500), rng=0)
     ratios = f.to_svd().s[:L] / A.diagonal()[:L]
     print("Figure 2: σⱼ(Ã) / σⱼ(A)")
     print(", ".join(f"j = {j}: {ratios[j - 1]:.3f}" for j in (1, 20, 45, 60, 80, 100)))

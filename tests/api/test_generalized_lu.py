@@ -123,6 +123,16 @@ def test_pivoted_forms_are_deterministic_and_reveal_the_rank(family):
     assert norm(a - first.toarray(), 2) < 10 * FAST[8]
 
 
+@pytest.mark.parametrize("method", ["glu", "oblique", "qb"])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_default_sketches_suit_singular_vectors_on_the_axes(method, seed):
+    A = tr.gallery.decaying_diagonal(600)
+    best = norm(A.diagonal()[20:]) / norm(A.diagonal())
+    assert (
+        relative_error(A.toarray(), tr.generalized_lu(A, 20, method=method, rng=seed)) < 1.02 * best
+    )
+
+
 def test_fixed_sketches_with_a_tolerance_only_truncate():
     a = with_spectrum(120, 110, FAST)
     assert tr.generalized_lu(a, rtol=1e-2, method=GLU(l=30), rng=0).rank <= 11

@@ -37,7 +37,7 @@ class GeneralizedLUMethod(Method):
     """A method of `thinrank.generalized_lu`: each starts from A V₁."""
 
     l: int | None = None
-    right: Choice = "srht"
+    right: Choice = "sparse-sign"
     truncate: bool = True
 
     def __post_init__(self) -> None:
@@ -69,7 +69,7 @@ class _Rectangular(GeneralizedLUMethod):
     """A method whose left sketch U₁ has l′ ≥ l rows."""
 
     l_prime: int | None = None
-    left: Choice = "srht"
+    left: Choice = "sparse-sign"
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -105,7 +105,7 @@ class GLU(_Rectangular):
         sketches double until it is met.
     l_prime : int, optional
         The rows of U₁, at least `l`; by default ``2 * l + 1``.
-    right, left : str or Sketch, default "srht"
+    right, left : str or Sketch, default "sparse-sign"
         V₁ᵀ and U₁: an object from `thinrank.sketches`, or one of the kinds ``"gaussian"``,
         ``"srht"``, ``"cosine"``, ``"count"``, ``"sparse-sign"``, ``"uniform"`` (random rows or
         columns) and ``"pivoted"``. The last is deterministic: it selects by strong rank-revealing
@@ -175,7 +175,7 @@ class RLU(GeneralizedLUMethod):
 
     _name = "rlu"
 
-    left: Choice = "srht"
+    left: Choice = "sparse-sign"
 
     def __post_init__(self) -> None:
         super().__post_init__()

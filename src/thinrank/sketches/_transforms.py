@@ -52,6 +52,8 @@ class SRHT(_Subsampled):
     distinct entries are kept. Every entry of the sketch is ±1/√size. A sparse matrix is multiplied
     by blocks of those entries instead.
 
+    A subspace spanned by k neighbouring coordinates needs a size of the order of k log k.
+
     Parameters
     ----------
     size, dimension : int

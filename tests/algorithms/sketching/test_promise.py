@@ -119,3 +119,23 @@ def test_a_tolerance_is_met_for_every_seed():
             relative_error(a, tr.svd(aslinearoperator(a), rtol=rtol, method="subspace", rng=seed))
             <= rtol
         )
+
+
+@pytest.mark.parametrize("flipped", [False, True])
+def test_single_precision_passes_on_a_long_sparse_matrix(flipped):
+    A = tr.gallery.random_sparse(30000, 400, 60000) @ scipy.sparse.diags_array(J[:400] ** -0.5)
+    squares = np.linalg.eigvalsh((A.T @ A).toarray())[::-1]
+    A = A.T if flipped else A
+    U, s, Vh = f = tr.svd(A, 10, rng=0)
+    missed = squares.sum() - 2 * np.sum(U * s * (A @ Vh.T)) + s @ s
+    assert missed <= 1.01**2 * squares[10:].sum()
+    assert f.report.error**2 * squares.sum() == pytest.approx(missed, rel=1e-10)
+
+
+def test_single_precision_passes_on_centred_and_on_hermitian_arrays():
+    s, basis = 1 / J[:100], np.linalg.qr(random_matrix(1030, 100))[0]
+    a = basis * (s * (-1) ** J[:100]) @ basis.T
+    assert_within_one_percent(a, s, tr.eigh(a, 20, rng=0))
+    a -= a.mean(axis=0)
+    f = tr.svd(np.asfortranarray(a + 1e6), 20, center=True, rng=0)
+    assert_within_one_percent(a, np.linalg.svd(basis.T @ a.T, compute_uv=False), f)
