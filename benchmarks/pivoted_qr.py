@@ -77,6 +77,7 @@ def interpolative_rows(a, k):
 
 
 def rows(scale):
+    tr.interpolative(tr.qr(np.eye(2)))  # loads the modules
     n, k = int(4000 * scale), max(int(200 * scale), 2)
     yield from full_rows(n, n)
     yield from full_rows(int(200_000 * scale), 200)

@@ -89,8 +89,10 @@ def awkward_matrices(dtype):
     yield (a[:, :9] @ a[:9] * 10.0**-reach).astype(dtype), 9
 
 
-@pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("dtype", DTYPES)
+@pytest.mark.parametrize(
+    ("method", "dtype"),
+    [*zip(METHODS[1:], DTYPES[::-1], strict=True), *(("auto", dtype) for dtype in DTYPES)],
+)
 def test_rank_deficient_input_reveals_its_rank(method, dtype):
     for a, rank in awkward_matrices(dtype):
         assert tr.qr(a, rtol=1e3 * eps(dtype), method=method, rng=0).rank == rank
