@@ -115,8 +115,7 @@ def test_degenerate_matrices(method, form):
         assert_is_skeleton(form, f, a)
         assert f.rank == rank
         assert relative_error(a, f) < 1e-12 or rank == 0
-    if method in ADAPTIVE:
-        assert skeleton(form, as_function(low), rtol=1e-10, method=method).rank in (3, 4, 5)
+    assert skeleton(form, as_function(low), rtol=1e-10, method=method).rank == 3
 
 
 @pytest.mark.parametrize("scale", [2.0**-498, 2.0**498])

@@ -20,7 +20,7 @@ from thinrank._results.skeleton import CUR, Interpolative
 from thinrank._types import Array, Indices
 
 _AIM = 1 / (8 * SAFETY)  # of the tolerance: one cross is only a part of the residual
-_ROUNDING = 8  # in units of epsilon: a cross this small beside the sum is noise
+_NOISE = (8, 100)  # in epsilons of the sum: a cross that is surely noise, and one that may be
 _ATTEMPTS = 8  # random rows and columns that must all vanish before the residual counts as zero
 
 
@@ -78,12 +78,15 @@ def aca(problem: Problem, confirmations: int) -> Crosses:
             continue
         column, row, misses = left.residual(j, right), row / row[j], 0
         latest = norm(column) * norm(row)
+        aim, unit = _AIM * target.tolerance(size), epsilon(A.dtype) * size
+        if latest <= np.clip(aim, _NOISE[0] * unit, _NOISE[1] * unit) and not target.fixed_rank:
+            column, passes = np.zeros_like(column), passes + 1
+            continue
         size = _grown_norm(size, latest, left.factor, column, right.factor, row)
         left.append(i, column)
         right.append(j, row)
         column[i] = 0
-        aim = max(_AIM * target.tolerance(size), _ROUNDING * epsilon(A.dtype) * size)
-        passes = passes + 1 if latest <= aim and not target.fixed_rank else 0
+        passes = passes + 1 if latest < aim else 0
         problem.progress.step(len(left.pivots), latest / (size or 1))
         # Had the crosses stopped shrinking, those still to come would add up to this.
         to_come = latest * math.sqrt(min(A.shape) - len(left.pivots))

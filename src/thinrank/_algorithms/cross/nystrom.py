@@ -9,8 +9,10 @@ from collections.abc import Callable
 from thinrank._accuracy.problem import Outcome, Problem
 from thinrank._algorithms.skeletons.build import cross_cur, interpolating_cur
 from thinrank._dense.random import uniform_subset
+from thinrank._dense.rrqr import strong_rrqr
 from thinrank._dense.skinny import skinny_rrqr
 from thinrank._dense.small import dense_svd, numerical_rank
+from thinrank._matrices.source import Source
 from thinrank._results.skeleton import CUR
 
 _FIRST_SAMPLE = 8
@@ -47,8 +49,6 @@ def nystrom_cur(problem: Problem, name: str, cross: Callable[[Problem, int], CUR
         estimate = problem.measure(result)
         history.append(estimate.relative)
         problem.progress.step(samples, estimate.relative)
-        if not estimate.norm and not target.fixed_rank:
-            return Outcome(cross(problem, 0), name, estimate)
         if target.met(estimate.bound, estimate.norm) or samples == target.limit:
             break
         core = problem.A.block(result.rows, result.cols)
@@ -56,4 +56,18 @@ def nystrom_cur(problem: Problem, name: str, cross: Callable[[Problem, int], CUR
             break
         target.refuse_if_hopeless(samples, estimate.bound, estimate.norm)
         samples = min(2 * samples, target.limit)
+    if not target.fixed_rank and (lean := _without_noise(problem.A, result)):
+        again = problem.measure(lean)
+        if target.met(again.bound, again.norm):
+            result, estimate = lean, again
     return Outcome(result, name, estimate, tuple(history))
+
+
+def _without_noise(A: Source, cross: CUR) -> CUR | None:
+    """Return the cross without its pivots at rounding level, or None if it has none."""
+    core = A.block(cross.rows, cross.cols)
+    rank = numerical_rank(dense_svd(core)[1], len(core))
+    if rank == len(core):
+        return None
+    cols = strong_rrqr(core, rank).cols
+    return cross_cur(A, cross.rows[skinny_rrqr(core[:, cols]).rows], cross.cols[cols])
