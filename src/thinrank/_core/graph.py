@@ -48,7 +48,13 @@ class _Call:
         for slot, value in zip(self.slots, inputs, strict=True):
             arguments[slot] = value
         with single_threaded_blas():  # Dask runs one task to a core
-            return self.function(*arguments)
+            return self.function(*map(_as_if_sent, arguments))
+
+
+def _as_if_sent(value: Any) -> Any:
+    """Give an array the layout it has after a transfer, since rounding depends on layout."""
+    is_strided = type(value) is np.ndarray and not value.flags.forc
+    return np.ascontiguousarray(value) if is_strided else value
 
 
 def task(function: Callable[..., Any], *arguments: Any) -> Node:

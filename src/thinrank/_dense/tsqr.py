@@ -21,7 +21,8 @@ from thinrank._types import Array
 
 def _factor_stack(*triangles: Array) -> tuple[list[Array], Array]:
     q, r = thin_qr(np.vstack(triangles))
-    return np.split(q, np.cumsum([len(t) for t in triangles])[:-1]), r
+    parts = np.split(q, np.cumsum([len(t) for t in triangles])[:-1])
+    return [part.copy() for part in parts], r
 
 
 def _descend(parts: list[Array], child: int, w: Array) -> Array:

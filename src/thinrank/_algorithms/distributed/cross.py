@@ -15,11 +15,15 @@ from thinrank._accuracy.target import Target
 from thinrank._algorithms.distributed.job import Factored, Job
 from thinrank._algorithms.distributed.probes import draw
 from thinrank._core import graph
+from thinrank._dense import blas
 from thinrank._dense.elimination import complete_pivoting
 from thinrank._dense.norms import epsilon, norm
+from thinrank._dense.orthogonal import householder_qr
 from thinrank._dense.small import dense_svd, least_squares
 from thinrank._dense.tall import Tall
 from thinrank._dense.tsqr import TSQR, Triplets, blocks_of
+from thinrank._matrices.chunked import Chunked
+from thinrank._matrices.source import ALL, Source
 from thinrank._types import Array, Indices
 
 _SHARE = (
@@ -41,6 +45,7 @@ class _Sample:
             [job.A.small_block(self.rows, self.cols), u.take(self.rows), v.take(self.cols)]
         )
         self.block = (block * row_weights * col_weights.T).astype(block.dtype, copy=False)
+        self._row_weights, self._col_weights = row_weights, col_weights
         self._left, self._right = left * row_weights, right * col_weights
 
     def core(self) -> Array:
@@ -48,11 +53,29 @@ class _Sample:
         core = least_squares(self._right, least_squares(self._left, self.block).T).T
         return core.astype(self.block.dtype)
 
-    def pivots(self, most: int, stop: float) -> tuple[Indices, Indices]:
-        """Return the rows and columns of a cross; a zero block gives its first entry."""
+    def cross(self, A: Chunked, most: int, stop: float) -> tuple[Indices, Indices, Tall, Tall]:
+        """Return pivot rows and columns, and orthonormal bases of those columns and rows of A."""
         found = complete_pivoting(self.block.copy(order="F"), most, stop)
-        rows, cols = (found.rows, found.cols) if len(found.rows) else ([0], [0])
-        return self.rows[rows], self.cols[cols]
+        i, j = (found.rows, found.cols) if len(found.rows) else (np.zeros(1, np.intp),) * 2
+        rows, cols = self.rows[i], self.cols[j]
+        u = _basis(A, cols, self.block[:, j] / self._col_weights[j].T)
+        return rows, cols, u, _basis(A.T, rows, self.block[i].T / self._row_weights[i].T)
+
+
+def _divided(A: Source, triangle: Array) -> Array:
+    out = np.empty(A.shape, A.dtype, order="F")
+    for rows in A.row_tiles(A.shape[1]):
+        blas.divide_triangular(A.block(rows, ALL, out[rows]), triangle)
+    return out
+
+
+def _basis(A: Chunked, cols: Indices, sketch: Array) -> Tall:
+    """Orthogonalize columns. The triangle of their sampled rows does most of that beforehand."""
+    triangle = householder_qr(sketch.astype(A.dtype))[1]
+    if not triangle.diagonal().all():
+        return TSQR(A.tall_columns(cols)).q()
+    blocks = A.on_columns(cols, _divided, graph.shared(triangle))
+    return TSQR(Tall(blocks, A.row_cuts, len(cols), A.dtype)).q()
 
 
 def _with_forced(drawn: Indices, chance: Array, forced: Indices) -> tuple[Indices, Array]:
@@ -74,8 +97,7 @@ def cross_svd(job: Job, target: Target) -> Factored:
     while True:
         most = min(cap, size // _OVERSAMPLING)
         goal = max(_SHARE * target.tolerance(whole), rounding * whole)
-        rows, cols = sample.pivots(most, max(overshoot * goal, rounding * whole / 4))
-        u, v = TSQR(A.tall_columns(cols)).q(), TSQR(A.T.tall_columns(rows)).q()
+        rows, cols, u, v = sample.cross(A, most, max(overshoot * goal, rounding * whole / 4))
         fit_size = max(_FIRST_SIZE, 2 * _OVERSAMPLING * len(rows))
         a, s, bh = dense_svd(_Sample(job, u, v, fit_size, rows, cols).core())
         found = Triplets(u.times(a), s, v.times(bh.T))
@@ -87,6 +109,8 @@ def cross_svd(job: Job, target: Target) -> Factored:
         job.problem.progress.step(len(s), seen.estimate.relative)
 
         goal = max(_SHARE * target.tolerance(whole), 3 * rounding * whole)
+        if len(s) == most:  # the spectrum falls slowly: more pivots cost more than they save
+            goal = max(goal, 0.35 * target.tolerance(whole))
         beyond_cap = norm(s[target.limit :])
         if beyond_cap > target.tolerance(whole):
             goal = max(goal, 0.3 * beyond_cap)

@@ -6,6 +6,7 @@ orthogonalized until the last product, which is in the matrix's own precision.
 """
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -37,45 +38,49 @@ def lanczos_svd(job: Job, rank: int) -> Factored | None:
     """Return the leading triplets, or None if the shape or the spectrum does not suit."""
     flipped = job.A.shape[0] < job.A.shape[1]
     A = job.A.T if flipped else job.A
-    n, width = A.shape[1], rank + 8 - rank % 8 + 8 * (rank % 8 > 4)
-    suits = len(A.col_cuts) == 2 and rank and 6 * width <= n <= _BLOCK_ENTRIES // width
-    vectors = (
-        _leading_vectors(job, A, rank, width) if suits and isinstance(A, ChunkedArray) else None
-    )
-    if vectors is None:
+    n, width = A.shape[1], 8 * math.ceil(1.25 * rank / 8 + 1)
+    is_narrow = len(A.col_cuts) == 2 and 6 * width <= n <= _BLOCK_ENTRIES // width
+    if not (rank and is_narrow and isinstance(A, ChunkedArray)):
         return None
-    basis = thin_qr(vectors.astype(A.dtype))[0]
-    conjugate, image = Tall.split(basis.conj(), A.col_cuts), A.times(Tall.split(basis, A.col_cuts))
-    found = projected_triplets(conjugate, image)
-    estimate = subtracted_error(A, norm(found.s))
-    found = found if flipped else found.T
-    return Factored(found, estimate or job.measure(found.left, found.v, found), "krylov")
+    for energies, vectors in _passes(job, A, rank, width):
+        # The last product is one more step. It is tried once it is expected to be enough, and
+        # then judged by what it gained; Lanczos converges faster than a geometric series.
+        before, last = np.diff(energies)[-2:]
+        expected = 0.7 * last * min(last / before, 1.0) if before > 0 else last
+        if len(energies) < 5 or not _is_enough([*energies, energies[-1] + expected]):
+            continue
+        basis = Tall.split(thin_qr(vectors.astype(A.dtype))[0], A.col_cuts)
+        found = projected_triplets(basis.conj(), A.times(basis))
+        if _is_enough([*energies, (norm(found.s) / (A.norm() or 1.0)) ** 2]):
+            found, estimate = found if flipped else found.T, subtracted_error(A, norm(found.s))
+            return Factored(found, estimate or job.measure(found.left, found.v, found), "krylov")
+    return None
 
 
-def _leading_vectors(job: Job, A: Chunked, rank: int, width: int) -> Array | None:
-    wide = np.result_type(A.dtype, float)
-    block = thin_qr(gaussian(job.rng, (A.shape[1], width), wide))[0]
-    basis, images = block[:, :0], block[:, :0]
-    captured = [0.0]
+def _is_enough(energies: list[float]) -> bool:
+    """Judge the shares of ‖A‖² that were captured after each step."""
+    gains, captured = np.diff(energies).tolist(), energies[-1]
+    return gains[-1] < _RESOLVED / 30 or promise_kept(gains, captured, 1 - captured)
+
+
+def _passes(job: Job, A: Chunked, rank: int, width: int) -> Iterator[tuple[list[float], Array]]:
+    """Yield the energies so far and the leading vectors, while single precision resolves them."""
+    block = thin_qr(gaussian(job.rng, (A.shape[1], width), np.result_type(A.dtype, float)))[0]
+    basis, images, energies = block[:, :0], block[:, :0], [0.0]
     for _ in range(min(_MOST_PASSES, A.shape[1] // width)):
         image = _gram_times(A, block)
         if not A.norm():
-            return None
+            return
         basis, images = np.hstack([basis, block]), np.hstack([images, image])
         ritz, values, vectors = _nystrom(basis, images, rank)
         if values[-1] < _RESOLVED * values[0] or values.sum() > 1 - 10 * _RESOLVED:
-            return None
-        # A pass is two steps of the bidiagonalization, and gives the energy after each.
-        captured += [float(ritz.sum()), float(values.sum())]
-        job.problem.progress.step(rank, (1 - captured[-1]) ** 0.5)
-        if len(captured) > 3 and promise_kept(
-            list(np.diff(captured)), captured[-1], 1 - captured[-1]
-        ):
-            return vectors
+            return
+        energies += [float(ritz.sum()), float(values.sum())]  # a pass is two steps
+        job.problem.progress.step(rank, (1 - energies[-1]) ** 0.5)
+        yield energies, vectors
         block = image
         for _ in range(2):
             block = thin_qr(block - blas.matmul(basis, blas.adjoint_matmul(basis, block)))[0]
-    return None
 
 
 def _nystrom(basis: Array, images: Array, rank: int) -> tuple[Array, Array, Array]:
@@ -105,12 +110,13 @@ def _strip_products(A: Source, x: Array, whole: float | None) -> tuple[Array, fl
     """Return AᴴA x / scale² and the scale: the whole matrix's norm, or this tile's."""
     scale = whole or A.norm() or 0.0
     total = np.zeros(x.shape, np.result_type(x, float), order="F")
-    stored = stored_array(A)
-    for rows in spans(len(stored) if scale else 0, max(_STRIP_ENTRIES // len(x), 256)):
-        strip = np.empty_like(stored[rows], x.dtype)
-        np.multiply(stored[rows], np.float64(1 / scale), strip, casting="same_kind")
+    if not scale:
+        return total, scale
+    stored, fits = stored_array(A), 1e-8 < scale < 1e8  # within the range of single precision
+    for rows in spans(len(stored), max(_STRIP_ENTRIES // len(x), 256)):
+        strip = np.asarray(stored[rows] if fits else stored[rows] / np.float64(scale), x.dtype)
         total += blas.adjoint_matmul(strip, blas.matmul(strip, x))
-    return total, scale
+    return total / scale**2 if fits else total, scale
 
 
 def _add_scaled(whole: float | None, *parts: tuple[Array, float]) -> tuple[Any, float]:
