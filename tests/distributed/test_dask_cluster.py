@@ -93,6 +93,15 @@ def test_cholesky_does_not_depend_on_the_workers(client):
     assert_same(f, locally(lambda: tr.cholesky(kernel(chunked, 0), rtol=1e-8, rng=0)))
 
 
+def test_persisted_input_and_the_methods_of_a_result(client):
+    dense, A = array()
+    f = tr.svd(A.persist(), 5, rng=0)
+    product = np.asarray(f.left) @ np.asarray(f.right)
+    np.testing.assert_allclose(f.T[3:9, ::50], product.T[3:9, ::50], atol=1e-14)
+    np.testing.assert_allclose(f @ dense[0], product @ dense[0], atol=1e-14)
+    assert relative_error(dense, f.truncate(2)) <= 1.01 * best_errors(dense)[2]
+
+
 def test_an_input_larger_than_the_memory_of_all_workers(client):
     chunks, height, n = 64, 4096, 512
 

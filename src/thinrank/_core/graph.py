@@ -144,6 +144,8 @@ def chunk_nodes(array: Any) -> Any:
     """Return the chunks of a Dask array, as an object array of nodes."""
     chunks = array.to_delayed()
     entries = dict(chunks.flat[0].dask)
+    if "distributed" in sys.modules:  # optimization drops the futures of persisted chunks
+        entries |= {future.key: future for future in sys.modules["distributed"].futures_of(array)}
     nodes = np.empty(chunks.shape, object)
     nodes.flat = [Node(chunk.key, entries) for chunk in chunks.flat]
     return nodes
