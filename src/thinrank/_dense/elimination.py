@@ -26,6 +26,11 @@ class Pivots:
     #: The weighted norm of the residual before each pivot, and after the last.
     residuals: Array
 
+    def leading(self, k: int) -> "Pivots":
+        """Return the first k pivots."""
+        vectors = self.rows[:k], self.cols[:k], self.values[:k]
+        return Pivots(*vectors, self.lower[:k, :k], self.upper[:k, :k], self.residuals[: k + 1])
+
 
 def complete_pivoting(
     block: Array,

@@ -11,6 +11,7 @@ from thinrank._accuracy.estimate import SAFETY, Estimate
 from thinrank._accuracy.problem import Outcome, Problem
 from thinrank._algorithms.cross.recompression import Recompression
 from thinrank._algorithms.cross.search import Search
+from thinrank._algorithms.exact import exact_svd
 from thinrank._core.threads import single_threaded_blas
 from thinrank._dense.norms import epsilon, rank_for, tail_norms
 from thinrank._results.low_rank import SVD
@@ -19,36 +20,36 @@ SHARE = 0.2  # of the tolerance, for the residual of the cross approximation
 
 
 def cross_svd(problem: Problem, *, may_decline: bool = False) -> Outcome[SVD] | None:
-    """Meet the problem's tolerance; with `may_decline`, return None if sketching would do better."""
+    """Meet the tolerance; with `may_decline`, return None if sketching would do better."""
     with single_threaded_blas():
-        search, share, target = Search(problem), SHARE, problem.target
-        for tries_left in range(5, -1, -1):
-            if not _converge(search, share, may_decline):
-                return None
-            spectrum = Recompression(search.factors)
-            tails = tail_norms(spectrum.s)
-            residual = max(search.estimate.error, 4 * epsilon(problem.A.dtype) * tails[0])
-            evidence = search.estimate.evidence
-            norm = problem.A.norm() if evidence == "checked" else None
-            norm = norm or _norm(float(tails[0]), search.estimate)
-            tolerance = target.tolerance(norm)
-            rank = target.rank_for(spectrum.s, _allowance(tolerance, residual, evidence))
-            wasteful = rank > 1.07 * rank_for(spectrum.s, tolerance) + 1.5
-            can_improve = len(spectrum.s) < min(search.limit, 2 * rank + 16)
-            if not (
-                tries_left
-                and wasteful
-                and can_improve
-                and residual > 30 * epsilon(problem.A.dtype) * norm
-            ):
-                break
-            spectrum.keep()
-            search.estimate = Estimate(residual, norm, "sampled")
-            share = min(share, 0.5 * residual / (tolerance or norm))
-        dropped = float(tails[rank])
-        bound = _bound(dropped, residual, evidence)
-        estimate = Estimate(math.hypot(dropped, residual), norm, evidence, bound)
-        return Outcome(spectrum.truncated(rank), "cross", estimate)
+        outcome = _recompressed_cross(problem, may_decline)
+    return outcome if outcome or may_decline else exact_svd(problem)
+
+
+def _recompressed_cross(problem: Problem, may_decline: bool) -> Outcome[SVD] | None:
+    search, share, target = Search(problem), SHARE, problem.target
+    eps = epsilon(problem.A.dtype)
+    for tries_left in reversed(range(6)):
+        if not _converge(search, share, may_decline):
+            return None
+        spectrum, evidence = Recompression(search.factors), search.estimate.evidence
+        tails = tail_norms(spectrum.s)
+        residual = max(search.estimate.error, 4 * eps * tails[0])
+        known = problem.A.norm() if evidence == "checked" else None
+        norm = known or _norm(float(tails[0]), search.estimate)
+        tolerance = target.tolerance(norm)
+        rank = target.rank_for(spectrum.s, _allowance(tolerance, residual, evidence))
+        is_wasteful = rank > 1.07 * rank_for(spectrum.s, tolerance) + 1.5
+        has_room = not search.setbacks and len(spectrum.s) < min(search.limit, 2 * rank + 16)
+        if not (tries_left and is_wasteful and has_room and residual > 30 * eps * norm):
+            break
+        spectrum.keep()
+        search.estimate = Estimate(residual, norm, "sampled")
+        share = min(share, 0.5 * residual / (tolerance or norm))
+    dropped = float(tails[rank])
+    bound = _bound(dropped, residual, evidence)
+    estimate = Estimate(math.hypot(dropped, residual), norm, evidence, bound)
+    return Outcome(spectrum.truncated(rank), "cross", estimate)
 
 
 def _converge(search: Search, share: float, may_decline: bool) -> bool:

@@ -11,7 +11,7 @@ from thinrank._accuracy.neighbours import Neighbours
 from thinrank._accuracy.problem import Problem, Progress
 from thinrank._accuracy.sampled import mixture, probe_residual
 from thinrank._algorithms.cross.factors import CrossFactors, Factor
-from thinrank._dense.elimination import complete_pivoting
+from thinrank._dense.elimination import Pivots, complete_pivoting
 from thinrank._dense.norms import epsilon, norm, row_norms
 from thinrank._dense.random import uniform_subset, weighted_subset
 from thinrank._matrices.source import Submatrix
@@ -28,7 +28,7 @@ class Search:
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.A, self.rng = problem, problem.A, problem.rng
-        self.factors = CrossFactors(self.A)
+        self.factors, self._eps = CrossFactors(self.A), epsilon(self.A.dtype)
         self.near = Neighbours(self.A, self.rng)
         #: The latest estimate of the residual, and of the matrix.
         self.estimate = Estimate(math.inf, norm(self.near.values), "sampled")
@@ -38,6 +38,9 @@ class Search:
         self._in_rows, self._in_cols = self.near.peaks(np.abs(self.near.values))
         self._suspects = np.zeros(self.A.shape[0])
         self._peaks = {self.factors.left: self._in_rows, self.factors.right: self._in_cols}
+        #: Rounds that gained nothing, because the residual is noise.
+        self.setbacks = 0
+        self._rounding = max(300 * self._eps, self._eps**0.75)
         # A cap on the result leaves room to recompress.
         target = problem.target
         self.limit = min(*self.A.shape, target.limit if target.guarded else 2 * target.limit + 16)
@@ -45,7 +48,7 @@ class Search:
     def goal(self, share: float) -> float:
         """Return the residual to aim for: a share of the tolerance, or what rounding leaves."""
         size = self.estimate.norm
-        return max(share * self.problem.target.tolerance(size), 4 * epsilon(self.A.dtype) * size)
+        return max(share * self.problem.target.tolerance(size), 4 * self._eps * size)
 
     @property
     def is_slow(self) -> bool:
@@ -56,24 +59,24 @@ class Search:
     def converge(self, share: float, *, give_up: bool = False) -> bool:
         """Add pivots until the residual is within `share` of the tolerance, or can fall no more.
 
-        With `give_up`, return False as soon as the spectrum proves to fall slowly.
+        Return False if the spectrum falls slowly: with `give_up` as soon as that shows, and
+        otherwise once a third of the full rank has been reached.
         """
         if not self.factors.rank and max(self.A.shape) > 4 * REHEARSAL:
             if not self._rehearse(share, give_up):
                 return False
             self._probe()
-        failures = 0
-        while not self._is_done(share) and failures < 3:
+        self.setbacks = 0
+        while not self._is_done(share) and self.setbacks < 3:
             before = self.estimate.error
             added, exhausted = self._pivot(share)
-            if exhausted and give_up and self.is_slow:
+            is_large = 3 * self.factors.rank >= self.limit == min(self.A.shape)
+            if exhausted and self.is_slow and (give_up or is_large):
                 return False
             if not exhausted or self.factors.rank >= self.limit or self.is_slow:
                 self._probe()
-                near_rounding = (
-                    self.estimate.error < 300 * epsilon(self.A.dtype) * self.estimate.norm
-                )
-                failures += not added or (near_rounding and self.estimate.error > 0.7 * before)
+                is_noise = self.estimate.relative < self._rounding
+                self.setbacks += not added or (is_noise and self.estimate.error > 0.7 * before)
                 if self.is_slow and self._is_done(0.4):
                     break  # more accuracy would cost more pivots than recompression can save
                 self.problem.target.refuse_if_hopeless(
@@ -129,16 +132,27 @@ class Search:
             self.estimate = replace(self.estimate, norm=max(size, self.estimate.norm))
         # A sample stands for the matrix only while it is well above the number of pivots.
         room = min(self.limit - factors.rank, side // 2)
-        noise = epsilon(self.A.dtype) * self.estimate.norm / math.sqrt(m * n)
+        noise = self._eps * self.estimate.norm / math.sqrt(m * n)
         pivots = complete_pivoting(
             block, room, OVERSHOOT * self.goal(share), 4 * noise, (1 / row_chance, 1 / col_chance)
         )
+        pivots = self._without_noise(pivots)
         factors.add(rows, cols, pivots)
         self.history.extend(pivots.residuals[1:])
         added = len(pivots.rows)
         if added:
             self.estimate = replace(self.estimate, error=math.inf)
         return added, added == room and factors.rank < self.limit
+
+    def _without_noise(self, pivots: Pivots) -> Pivots:
+        """Drop a long run of pivots that gained nothing, at rounding level or below tolerance."""
+        lowest = pivots.residuals.min()
+        useful = int(np.argmax(pivots.residuals <= 2 * lowest))
+        harmless = max(self._rounding * self.estimate.norm, self.goal(0.3))
+        if lowest > harmless or len(pivots.rows) - useful < max(24, self.factors.rank // 3):
+            return pivots
+        self.setbacks += 1
+        return pivots.leading(useful + 4)
 
     def _probe(self) -> None:
         factors = self.factors
