@@ -104,7 +104,7 @@ def transfers(dask_worker):
 
 
 def traffic(client, job):
-    """Count a call's steps, its tasks, and what reaches the driver or passes between workers."""
+    """Count a call's steps, its tasks, and what reaches the driver or leaves a worker."""
     counts, run = np.zeros(3), graph.run
 
     def counted(fetch=(), keep=()):
