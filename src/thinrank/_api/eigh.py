@@ -26,8 +26,8 @@ def eigh(
     Parameters
     ----------
     A : (n, n) matrix
-        Any input that `svd` takes; an operator needs no adjoint. It may be indefinite, except for
-        ``"cholesky"`` and ``"nystrom"``.
+        Any input that `svd` takes, Dask arrays aside; an operator needs no adjoint. It may be
+        indefinite, except for ``"cholesky"`` and ``"nystrom"``.
     rank : int, optional
         The number of pairs; with a tolerance, a cap on it.
     rtol, atol : float, optional

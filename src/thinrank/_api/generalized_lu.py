@@ -1,13 +1,14 @@
 """Low-rank approximation by a generalized LU factorization."""
 
 from thinrank._api.automatic import automatic_svd
-from thinrank._api.call import finished, posed
+from thinrank._api.call import distributable, finished, posed
 from thinrank._results.low_rank import LowRank
 from thinrank._types import MatrixLike, Seed
 from thinrank.methods._base import resolve
 from thinrank.methods._generalized_lu import GeneralizedLUMethod
 
 
+@distributable
 def generalized_lu(
     A: MatrixLike,
     rank: int | None = None,

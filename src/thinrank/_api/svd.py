@@ -4,13 +4,14 @@ from dataclasses import replace
 
 from thinrank import _checks
 from thinrank._api.automatic import automatic_svd
-from thinrank._api.call import finished, posed
+from thinrank._api.call import distributable, finished, posed
 from thinrank._matrices.centered import Centered
 from thinrank._results.low_rank import SVD
 from thinrank._types import MatrixLike, Seed
 from thinrank.methods._base import SVDMethod, resolve
 
 
+@distributable
 def svd(
     A: MatrixLike,
     rank: int | None = None,
@@ -29,7 +30,7 @@ def svd(
     ----------
     A : (m, n) matrix
         An array, frame, sparse matrix, `LinearOperator`, `KernelMatrix`, `FunctionMatrix` or
-        `LowRank`. It is not changed.
+        `LowRank`, or a Dask array. It is not changed.
     rank : int, optional
         The rank of the result; with a tolerance, a cap on it.
     rtol, atol : float, optional
