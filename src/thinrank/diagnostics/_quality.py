@@ -13,13 +13,6 @@ from thinrank._matrices.convert import as_source
 from thinrank._results.low_rank import LowRank
 from thinrank._types import Array, MatrixLike
 
-__all__ = [
-    "growth_factors",
-    "kernel_approximation",
-    "low_rank_approximation",
-    "spectrum_preserving",
-]
-
 
 def low_rank_approximation(
     A: MatrixLike, approximation: MatrixLike, rank: int | None = None

@@ -16,14 +16,6 @@ from thinrank._matrices.convert import as_source
 from thinrank._results.low_rank import LowRank
 from thinrank._types import Array, MatrixLike
 
-__all__ = [
-    "contraction_factor",
-    "leverage_scores",
-    "principal_angle_distance",
-    "sample_count",
-    "step_count",
-]
-
 
 def leverage_scores(A: MatrixLike, rank: int | None = None, *, axis: str = "rows") -> Array:
     """Return the squared row norms of a matrix's leading singular vectors.

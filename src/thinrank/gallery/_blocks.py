@@ -12,16 +12,6 @@ from thinrank._dense.blas import matmul
 from thinrank._matrices.function import FunctionMatrix
 from thinrank._types import Array, Indices, Seed
 
-__all__ = [
-    "circulant_block",
-    "corrupted",
-    "elasticity_block",
-    "slow_decay",
-    "sparse_sum_tensor",
-    "with_spectrum",
-    "xia_kernels",
-]
-
 
 def with_spectrum(m: int, n: int, s: ArrayLike, rng: Seed = 0) -> Array:
     """Return a matrix with given singular values and random singular vectors.

@@ -13,15 +13,6 @@ from thinrank._results.low_rank import LowRank
 from thinrank._types import Array, Indices, MatrixLike, Seed
 from thinrank.gallery._blocks import with_spectrum
 
-__all__ = [
-    "cross_start",
-    "plateau",
-    "random_cauchy",
-    "range_finder_start",
-    "shaw",
-    "single_layer_potential",
-]
-
 
 def shaw(n: int = 1000, *, implicit: bool = False) -> Array | FunctionMatrix:
     """Return Shaw's one-dimensional image restoration model.

@@ -6,8 +6,6 @@ from thinrank import _checks
 from thinrank._types import Array, Seed
 from thinrank.gallery._blocks import with_spectrum
 
-__all__ = ["geometric_with_noise", "kahan"]
-
 
 def kahan(n: int, c: float = 0.285) -> Array:
     """Return Kahan's matrix, on which QR with column pivoting misses the smallest singular value.

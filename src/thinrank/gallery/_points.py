@@ -6,8 +6,6 @@ from numpy.typing import ArrayLike
 from thinrank import _checks
 from thinrank._types import Array, Seed
 
-__all__ = ["clusters", "flower", "hard_block", "mesh", "split_points", "two_cubes"]
-
 
 def two_cubes(n: int, rng: Seed = 0) -> tuple[Array, Array]:
     """Return uniform points in two unit cubes, with a gap of 1 between them.

@@ -8,8 +8,6 @@ import scipy.sparse
 from thinrank import _checks
 from thinrank._types import Seed
 
-__all__ = ["decaying_diagonal", "random_sparse"]
-
 
 def decaying_diagonal(n: int) -> Any:
     """Return the diagonal matrix with entries (1 − i/n)^(20 ln n) for i = 1, …, n.

@@ -20,8 +20,6 @@ from thinrank._results.eigh import Eigh
 from thinrank._types import Indices
 from thinrank.methods._base import EighMethod, Method, resolve
 
-__all__ = ["SRCH", "CholeskyEigh", "GreedyCholesky", "RPCholesky", "UniformCholesky"]
-
 
 @dataclass(frozen=True, kw_only=True)
 class CholeskyMethod(Method):

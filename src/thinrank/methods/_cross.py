@@ -8,8 +8,6 @@ from thinrank._algorithms.refinement.oversampled import sampled_svd
 from thinrank._results.low_rank import SVD
 from thinrank.methods._base import SVDMethod
 
-__all__ = ["Cross"]
-
 
 @dataclass(frozen=True)
 class Cross(SVDMethod):

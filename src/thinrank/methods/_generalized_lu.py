@@ -16,8 +16,6 @@ from thinrank._results.low_rank import LowRank
 from thinrank.methods._base import InterpolativeMethod, Method
 from thinrank.sketches import Sketch
 
-__all__ = ["GLU", "QB", "RLU", "Oblique", "RowSelection", "SketchedID"]
-
 
 def _check_sketch(choice: Choice, name: str, size: int | None, size_name: str) -> None:
     if size is not None:

@@ -13,8 +13,6 @@ from thinrank._algorithms.skeletons.build import along
 from thinrank._results.low_rank import LowRank
 from thinrank.methods._base import CURMethod, InterpolativeMethod
 
-__all__ = ["ACA", "HANA", "HANB", "HANU", "PivotedNystrom", "RefinedNystrom", "UniformNystrom"]
-
 
 @dataclass(frozen=True)
 class _HAN(CURMethod, InterpolativeMethod):

@@ -15,8 +15,6 @@ from thinrank._results.low_rank import SVD, LowRank
 from thinrank._results.qr import QR
 from thinrank.methods._base import CURMethod, InterpolativeMethod, Method, SVDMethod
 
-__all__ = ["QRCP", "RQRCP", "SRQR", "TUXV", "FlipFlop", "Strong"]
-
 
 class QRMethod(Method):
     """A method of `thinrank.qr`."""

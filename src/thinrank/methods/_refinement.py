@@ -14,8 +14,6 @@ from thinrank._algorithms.refinement.sampling import SCHEMES
 from thinrank._results.low_rank import LowRank
 from thinrank.methods._base import CURMethod, Method
 
-__all__ = ["ExactSolver", "GaussianSolver", "LeverageCUR", "LeverageSolver"]
-
 
 class Solver(Method):
     """A solver of `thinrank.refine`."""

@@ -14,8 +14,6 @@ from thinrank._results.eigh import Eigh
 from thinrank._results.low_rank import SVD
 from thinrank.methods._base import EighMethod, SVDMethod
 
-__all__ = ["ColumnSampling", "Exact", "Krylov", "SketchedNystrom", "Subspace"]
-
 
 @dataclass(frozen=True)
 class Exact(SVDMethod, EighMethod):
