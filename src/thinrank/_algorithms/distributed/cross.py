@@ -12,6 +12,7 @@ import numpy as np
 
 from thinrank._accuracy.estimate import Estimate
 from thinrank._accuracy.target import Target
+from thinrank._algorithms.cross.adaptive import _allowance, _bound
 from thinrank._algorithms.distributed.job import Factored, Job
 from thinrank._algorithms.distributed.probes import draw
 from thinrank._core import graph
@@ -110,7 +111,7 @@ def cross_svd(job: Job, target: Target) -> Factored:
 
         goal = max(_SHARE * target.tolerance(whole), 3 * rounding * whole)
         if len(s) == most:  # the spectrum falls slowly: more pivots cost more than they save
-            goal = max(goal, 0.35 * target.tolerance(whole))
+            goal = max(goal, 0.25 * target.tolerance(whole))
         beyond_cap = norm(s[target.limit :])
         if beyond_cap > target.tolerance(whole):
             goal = max(goal, 0.3 * beyond_cap)
@@ -125,17 +126,15 @@ def cross_svd(job: Job, target: Target) -> Factored:
 
 
 def _truncated(job: Job, target: Target, found: Triplets, residual: Estimate) -> Factored:
-    """Cut to the target; the triangle inequality bounds the sum of the two errors."""
-    spare = target.tolerance(residual.norm) - residual.bound
-    rank = target.rank_for(found.s, 0.999 * spare if spare > 0 else 0.3 * residual.error)
+    """Cut to the target, by the rule that the cross approximation follows on one machine."""
+    allowance = _allowance(target.tolerance(residual.norm), residual.error, "sampled")
+    rank = target.rank_for(found.s, allowance)
     dropped = norm(found.s[rank:])
     found = found.leading(rank)
     if target.fixed_rank and rank < target.limit:
         found = _padded(job, found, target.limit)
-    error = math.hypot(dropped, residual.error)
-    return Factored(
-        found, replace(residual, error=error, certified=dropped + residual.bound), "cross"
-    )
+    error, bound = math.hypot(dropped, residual.error), _bound(dropped, residual.error, "sampled")
+    return Factored(found, replace(residual, error=error, certified=bound), "cross")
 
 
 def _padded(job: Job, found: Triplets, rank: int) -> Triplets:
