@@ -48,13 +48,21 @@ class _Call:
         for slot, value in zip(self.slots, inputs, strict=True):
             arguments[slot] = value
         with single_threaded_blas():  # Dask runs one task to a core
-            return self.function(*map(_as_if_sent, arguments))
+            return self.function(*map(_settled, arguments))
 
 
-def _as_if_sent(value: Any) -> Any:
-    """Give an array the layout it has after a transfer, since rounding depends on layout."""
-    is_strided = type(value) is np.ndarray and not value.flags.forc
-    return np.ascontiguousarray(value) if is_strided else value
+def _settled(value: Any) -> Any:
+    """Give arrays one layout whether they have travelled or not, since rounding depends on it.
+
+    A transfer makes a strided array contiguous, and may leave any array unaligned.
+    """
+    if type(value) in (list, tuple):
+        return type(value)(map(_settled, value))
+    if type(value) is not np.ndarray:
+        return value
+    if not value.flags.forc:
+        return value.copy(order="C")
+    return value if value.flags.aligned else value.copy(order="K")
 
 
 def task(function: Callable[..., Any], *arguments: Any) -> Node:
@@ -137,7 +145,7 @@ def run(fetch: Sequence[Node] = (), keep: Sequence[Node] = ()) -> list[Any]:
         )
     for node, entry in zip(keep, held, strict=True):
         node.entries, node.needs = {node.key: entry}, ()
-    return list(values)
+    return [_settled(value) for value in values]
 
 
 def chunk_nodes(array: Any) -> Any:
