@@ -28,6 +28,7 @@ nav:
       - skeletons.md
       - refinement.md
       - sketching.md
+      - generalized-lu.md
       - pivoted-qr.md
       - kernel-machines.md
       - applications.md

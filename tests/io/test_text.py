@@ -144,7 +144,7 @@ def test_values(text, expected):
         ('1,a\n2,"b\n3,"c"\n4,d\n', "line 2: a quote"),
         (b"\x01\x02\x00\x03\x04\x05\x06", "zero bytes"),
         (codecs.BOM_UTF16_LE + b"1\x002", "not valid utf-16"),
-        (gzip.compress(b"1,2\n" * 100)[:-9], "cut short"),
+        (gzip.compress(b"1,2\n" * 100, mtime=0)[:-9], "cut short"),
     ],
 )
 def test_faults_are_located(text, message):
