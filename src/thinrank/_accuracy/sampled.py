@@ -95,7 +95,7 @@ def _probe_columns(
     def tile(rows: slice) -> tuple[Array, Array]:
         block = A.block(rows, cols).astype(dtype, copy=False)
         before = column_norms(block)
-        blas.matmul(left[rows], right, block, alpha=-1, beta=1)
+        blas.subtract_from_tile(block, left[rows], right)
         seen, after = row_and_column_norms(block)
         np.maximum(in_rows[rows], seen, out=in_rows[rows])
         return after, before

@@ -3,10 +3,13 @@
 from thinrank._core.panel cimport Panel, panel
 
 cdef extern from "sums_c/sums.h" nogil:
+    int tr_best_isa()
     double tr_add_squares(
-        int kind, const void *a, Py_ssize_t m, Py_ssize_t n, Py_ssize_t lead, double scale,
+        int isa, int kind, const void *a, Py_ssize_t m, Py_ssize_t n, Py_ssize_t lead, double scale,
         double *rows, double *cols,
     )
+
+cdef int ISA = tr_best_isa()
 
 
 def add_squares(a, double scale, double[::1] rows, double[::1] cols):
@@ -20,5 +23,7 @@ def add_squares(a, double scale, double[::1] rows, double[::1] cols):
     if p.rows == 0 or p.cols == 0:
         return 0.0
     with nogil:
-        total = tr_add_squares(p.kind, p.data, p.rows, p.cols, p.lead, scale, &rows[0], &cols[0])
+        total = tr_add_squares(
+            ISA, p.kind, p.data, p.rows, p.cols, p.lead, scale, &rows[0], &cols[0]
+        )
     return total

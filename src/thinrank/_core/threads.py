@@ -31,14 +31,10 @@ class _Shared:
         self.limits: list[int] = []
         self.local = threading.local()
 
-    def restore_limits(self) -> None:
-        for library, limit in zip(_libraries(), self.limits, strict=True):
-            library.set_num_threads(limit)
-
     def restart(self) -> None:
         """Start afresh in a forked child, which inherits none of the threads."""
         if self.sections:
-            self.restore_limits()
+            _set_limits(self.limits)
         _Shared.__init__(self)
 
 
@@ -51,31 +47,48 @@ def _libraries() -> list[Any]:
     return list(ThreadpoolController().select(user_api="blas").lib_controllers)
 
 
+def _set_limits(limits: list[int], *, this_thread_only: bool = False) -> None:
+    for library, limit in zip(_libraries(), limits, strict=True):
+        is_local = library.internal_api == "mkl" or getattr(library, "threading_layer", "") == "openmp"
+        if is_local or not this_thread_only:
+            # From 3.8, threadpoolctl's own setter lets one thread claim OpenBLAS and ignores the
+            # rest. Sections are counted here, so any thread must be able to end the last one.
+            getattr(library, "_real_set_num_threads", library.set_num_threads)(limit)
+
+
 def thread_count() -> int:
     """Return how many threads may run: the BLAS limit, which every usual control sets."""
     if getattr(_shared.local, "busy", False):
         return 1
     with _shared.lock:
         limits = _shared.limits if _shared.sections else [x.num_threads for x in _libraries()]
-    return min(limits, default=int(os.environ.get("OMP_NUM_THREADS", os.cpu_count() or 1)))
+    if limits:
+        return min(limits)
+    first = os.environ.get("OMP_NUM_THREADS", "").split(",")[0]  # a BLAS with no controls
+    return int(first) if first.isdigit() else os.cpu_count() or 1
 
 
 @contextmanager
 def single_threaded_blas() -> Iterator[None]:
     """Keep BLAS on the calling thread, leaving the cores to `parallel_map`; may be nested."""
-    with _shared.lock:
-        if not _shared.sections:
-            _shared.limits = [library.num_threads for library in _libraries()]
-            for library in _libraries():
-                library.set_num_threads(1)
-        _shared.sections += 1
+    shared, local = _shared, _shared.local
+    if getattr(local, "inside", False):
+        yield
+        return
+    with shared.lock:
+        if not shared.sections:
+            shared.limits = [library.num_threads for library in _libraries()]
+        _set_limits([1] * len(shared.limits), this_thread_only=shared.sections > 0)
+        shared.sections += 1
+    local.inside = True
     try:
         yield
     finally:
-        with _shared.lock:
-            if _shared.sections == 1:
-                _shared.restore_limits()
-            _shared.sections = max(_shared.sections - 1, 0)
+        local.inside = False
+        with shared.lock:
+            if shared.sections:  # none are left in a child that was forked inside one
+                shared.sections -= 1
+                _set_limits(shared.limits, this_thread_only=shared.sections > 0)
 
 
 def spans(length: int, size: int) -> list[slice]:
@@ -102,7 +115,7 @@ def parallel_map(
     def drain() -> None:
         _shared.local.busy = True
         try:
-            with np.errstate(**error_handling):
+            with single_threaded_blas(), np.errstate(**error_handling):
                 while not failed.is_set() and (i := next(tickets)) < len(items):
                     results[i] = work(items[i])
         except BaseException:

@@ -6,7 +6,7 @@ calls alternate. Everything here goes through SciPy's, in any memory order, with
 
 import numpy as np
 
-from thinrank._core import _blas
+from thinrank._core import _blas, _tall
 from thinrank._core.threads import parallel_map, spans
 from thinrank._types import Array, DType
 
@@ -90,12 +90,26 @@ def divide_triangular(b: Array, t: Array, *, lower: bool = False) -> Array:
     return b
 
 
+def subtract_from_tile(out: Array, a: Array, w: Array) -> Array:
+    """Subtract ``a @ w`` from one tile of a tall matrix, on the calling thread, and return it."""
+    a, w = as_panel(a, out.dtype), as_panel(w, out.dtype)
+    return out if _tall.product(a, w, out, subtract=True) else matmul(a, w, out, alpha=-1, beta=1)
+
+
+def multiply_tile(a: Array, upper: Array) -> Array:
+    """Overwrite one tile with ``a @ upper``; the square `upper` is zero below its diagonal."""
+    upper = as_panel(upper, a.dtype)
+    return a if _tall.product(a, upper, a, upper=True) else multiply_triangular(a, upper)
+
+
 def multiply_in_place(a: Array, w: Array) -> Array:
     """Overwrite the leading columns of a tall `a` with ``a @ w``, and return a view of them."""
     w = as_panel(w, a.dtype)
 
     def tile(rows: slice) -> None:
-        a[rows, : w.shape[1]] = matmul(a[rows], w)
+        part = a[rows]
+        if not (is_panel(part) and _tall.product(part, w, part[:, : w.shape[1]])):
+            part[:, : w.shape[1]] = matmul(part, w)
 
     parallel_map(tile, row_tiles(len(a), a.shape[1], a.dtype))
     return a[:, : w.shape[1]]

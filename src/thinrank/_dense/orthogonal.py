@@ -64,7 +64,7 @@ def gram_factor(g: Array) -> tuple[Array | None, float]:
 def divide_rows(a: Array, r: Array, condition: float) -> None:
     """Overwrite a tall `a` with ``a @ inv(r)``; a product is faster where it is as accurate."""
     t, apply = (
-        (invert_triangular(r), blas.multiply_triangular)
+        (invert_triangular(r), blas.multiply_tile)
         if condition < 100
         else (r, blas.divide_triangular)
     )

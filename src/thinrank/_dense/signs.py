@@ -3,18 +3,32 @@
 import numpy as np
 
 from thinrank._core.threads import parallel_map, spans
+from thinrank._dense.blas import row_tiles
 from thinrank._types import Array
+
+
+def peaks(u: Array) -> Array:
+    """Return the entry of largest magnitude in each column."""
+
+    def of_block(block: Array) -> Array:
+        if block.dtype.kind == "c":
+            return block[np.abs(block).argmax(axis=0), np.arange(block.shape[1])]
+        high, low = block.max(axis=0), block.min(axis=0)
+        return np.where(high >= -low, high, low)
+
+    if u.size <= 2**17:
+        return of_block(u) if u.size else np.ones(u.shape[1], u.dtype)
+    if not u.flags.f_contiguous:
+        tiles = row_tiles(len(u), u.shape[1], u.dtype)
+        return of_block(np.array(parallel_map(lambda rows: of_block(u[rows]), tiles)))
+    return np.concatenate(
+        parallel_map(lambda cols: of_block(u[:, cols]), spans(u.shape[1], 2**16 // len(u)))
+    )
 
 
 def leading_phases(u: Array) -> Array:
     """Return the sign, or complex phase, of the largest entry of each column."""
-
-    def peaks(cols: slice) -> Array:
-        block = u[:, cols]
-        return block[np.abs(block).argmax(axis=0), np.arange(block.shape[1])]
-
-    parts = parallel_map(peaks, spans(u.shape[1], 2**17 // max(len(u), 1)))
-    largest = np.concatenate(parts) if parts else np.empty(0, u.dtype)
+    largest = peaks(u)
     largest[largest == 0] = 1
     phases: Array = largest / np.abs(largest)
     return phases
@@ -23,6 +37,16 @@ def leading_phases(u: Array) -> Array:
 def fix_signs(u: Array, vh: Array | None = None) -> None:
     """Make the largest entry of each column of `u` positive, in place, keeping ``u @ vh``."""
     phases = leading_phases(u)
-    u *= phases.conj()
+    _scale_columns(u, phases.conj())
     if vh is not None:
-        vh *= phases[:, None]
+        _scale_columns(vh.T, phases)
+
+
+def _scale_columns(a: Array, factors: Array) -> None:
+    if len(a) < 4096 or not a.flags.f_contiguous:
+        a *= factors
+        return
+    changed = np.flatnonzero(factors != 1).tolist()
+    parallel_map(
+        lambda j: np.multiply(a[:, j], factors[j], out=a[:, j]), changed, threaded=len(a) > 2**16
+    )

@@ -34,8 +34,8 @@ def update_rows(
     old, new = L[:, : len(above)], L[:, len(above) :]
     A.fill(rows, pivots, new)
     if len(above):
-        blas.matmul(old, above, new, alpha=-1, beta=1)
-    (blas.multiply_triangular if inverted else blas.divide_triangular)(new, upper)
+        blas.subtract_from_tile(new, old, above)
+    (blas.multiply_tile if inverted else blas.divide_triangular)(new, upper)
     by_row, by_column = np.zeros(len(new)), np.zeros(len(pivots))
     _sums.add_squares(new, 1.0, by_row, by_column)
     return by_row, by_column

@@ -143,8 +143,8 @@ class CrossFactors:
             if self.negligible:
                 block *= np.abs(block) > self.negligible
             if old.size:
-                blas.matmul(old[rows], known.T, block, alpha=-1, beta=1)
-            sizes[rows] = row_norms(blas.multiply_triangular(block, transform))
+                blas.subtract_from_tile(block, old[rows], known.T)
+            sizes[rows] = row_norms(blas.multiply_tile(block, transform))
 
         parallel_map(tile, A.row_tiles(len(cols)), threaded=A.threadsafe)
         return sizes

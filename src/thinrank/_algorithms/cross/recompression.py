@@ -6,6 +6,7 @@ from thinrank._algorithms.cross.factors import CrossFactors, Factor
 from thinrank._dense import blas
 from thinrank._dense.norms import epsilon
 from thinrank._dense.orthogonal import gram_factor, thin_qr
+from thinrank._dense.signs import leading_phases
 from thinrank._dense.small import dense_svd
 from thinrank._results.low_rank import SVD, signed_svd
 from thinrank._types import Array
@@ -15,7 +16,7 @@ class _Basis:
     """The QR factorization of a factor. Q stays implicit while one Cholesky pass is accurate."""
 
     def __init__(self, factor: Factor) -> None:
-        self._factor, a = factor, factor.array
+        a = factor.array
         r, condition = gram_factor(blas.gram(a))
         eps = epsilon(a.dtype)
         self._implicit = r is not None and condition**2 * eps < 0.3 * eps**0.6
@@ -25,11 +26,9 @@ class _Basis:
                 a[...] = q
         self.r = r
 
-    def rotate(self, w: Array) -> None:
-        """Overwrite the factor's leading columns with Q w."""
-        if self._implicit:
-            w = blas.divide_triangular(w.T.copy(), self.r.T, lower=True).T
-        blas.multiply_in_place(self._factor.array, w)
+    def coefficients(self, w: Array) -> Array:
+        """Return the matrix that turns the factor, as it is stored, into Q w."""
+        return blas.divide_triangular(w.T.copy(), self.r.T, lower=True).T if self._implicit else w
 
 
 class Recompression:
@@ -53,5 +52,9 @@ class Recompression:
         return signed_svd(u, np.array(self.s[:rank]), v.T)
 
     def _rotate(self, rank: int) -> None:
-        self._left.rotate(self._u[:, :rank])
-        self._right.rotate(self._vh[:rank].T)
+        left, right = self._factors.left, self._factors.right
+        p, q = self._left.coefficients(self._u[:, :rank]), self._right.coefficients(self._vh[:rank].T)
+        # Singular vectors peak in rows of high leverage. Guessing their signs there saves a pass.
+        phases = leading_phases(blas.matmul(left.array[left.pivots], p))
+        blas.multiply_in_place(left.array, p * phases.conj())
+        blas.multiply_in_place(right.array, q * phases)
