@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from thinrank._core.threads import spans
 from thinrank._dense import blas
 from thinrank._dense.norms import norm
 from thinrank._dense.random import uniform_subset
@@ -65,7 +66,12 @@ def _facing_pairs(
 
 
 def _box(points: Array) -> tuple[Array, Array]:
-    return points.min(axis=0).astype(float), points.max(axis=0).astype(float)
+    """Return two opposite corners of the bounding box."""
+    low, high = points[0].astype(float), points[0].astype(float)
+    for rows in spans(len(points), 2**14):
+        tile = np.ascontiguousarray(points[rows].T)  # NumPy reduces long rows far faster
+        low, high = np.minimum(low, tile.min(axis=1)), np.maximum(high, tile.max(axis=1))
+    return low, high
 
 
 def largest(values: Array, count: int) -> Indices:

@@ -49,7 +49,9 @@ def _libraries() -> list[Any]:
 
 def _set_limits(limits: list[int], *, this_thread_only: bool = False) -> None:
     for library, limit in zip(_libraries(), limits, strict=True):
-        is_local = library.internal_api == "mkl" or getattr(library, "threading_layer", "") == "openmp"
+        is_local = (
+            library.internal_api == "mkl" or getattr(library, "threading_layer", "") == "openmp"
+        )
         if is_local or not this_thread_only:
             # From 3.8, threadpoolctl's own setter lets one thread claim OpenBLAS and ignores the
             # rest. Sections are counted here, so any thread must be able to end the last one.

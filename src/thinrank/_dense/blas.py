@@ -73,9 +73,11 @@ def gram(a: Array) -> Array:
 
     # A threaded BLAS splits the small result, not the long sum. The parts depend on the shape
     # alone, so the rounding does not depend on the number of threads.
-    parts = parallel_map(part, spans(m, max(2048, 8 * k, m // 64)))
+    parts = parallel_map(part, spans(m, max(4096, 8 * k, m // 64)))
     upper = sum(parts[1:], parts[0]) if parts else np.zeros((k, k), a.dtype)
-    return np.asfortranarray(upper + adjoint(np.triu(upper, 1)))
+    whole: Array = np.add(upper, adjoint(upper), order="F")
+    whole.ravel(order="K")[:: k + 1] /= 2
+    return whole
 
 
 def multiply_triangular(b: Array, t: Array, *, lower: bool = False) -> Array:
@@ -96,10 +98,12 @@ def subtract_from_tile(out: Array, a: Array, w: Array) -> Array:
     return out if _tall.product(a, w, out, subtract=True) else matmul(a, w, out, alpha=-1, beta=1)
 
 
-def multiply_tile(a: Array, upper: Array) -> Array:
-    """Overwrite one tile with ``a @ upper``; the square `upper` is zero below its diagonal."""
-    upper = as_panel(upper, a.dtype)
-    return a if _tall.product(a, upper, a, upper=True) else multiply_triangular(a, upper)
+def multiply_tile(a: Array, upper: Array, out: Array | None = None) -> Array:
+    """Write ``a @ upper`` for one tile into `out` or over `a`; `upper` is zero below its diagonal."""
+    upper, out = as_panel(upper, a.dtype), a if out is None else out
+    if not _tall.product(a, upper, out, upper=True):
+        out[...] = multiply_triangular(a, upper)
+    return out
 
 
 def multiply_in_place(a: Array, w: Array) -> Array:

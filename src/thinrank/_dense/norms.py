@@ -3,11 +3,14 @@
 import math
 
 import numpy as np
+from scipy.linalg.blas import dnrm2, dznrm2
 
 from thinrank._core import _sums
 from thinrank._core.threads import parallel_map, spans
 from thinrank._dense.blas import as_panel
 from thinrank._types import Array, DType
+
+_SHORT_NORMS = {np.dtype(float): dnrm2, np.dtype(complex): dznrm2}
 
 
 def epsilon(dtype: DType) -> float:
@@ -53,6 +56,8 @@ def column_norms(a: Array) -> Array:
 
 def norm(a: Array) -> float:
     """Return the Frobenius norm of an array of any shape; not finite if an entry is not."""
+    if 0 < a.size <= 2048 and a.dtype in _SHORT_NORMS:
+        return float(_SHORT_NORMS[a.dtype](a.ravel(order="K")))
     if a.ndim != 2:
         a = a.ravel(order="K")[:, None]
     if abs(a.strides[0]) > abs(a.strides[1]) and a.shape[1] > 1:

@@ -1,5 +1,7 @@
 """Orthogonalization of tall matrices, and the SVD of a product built on it."""
 
+from collections.abc import Callable
+
 import numpy as np
 import scipy.linalg
 from scipy.linalg import get_lapack_funcs
@@ -63,6 +65,7 @@ def gram_factor(g: Array) -> tuple[Array | None, float]:
 
 def divide_rows(a: Array, r: Array, condition: float) -> None:
     """Overwrite a tall `a` with ``a @ inv(r)``; a product is faster where it is as accurate."""
+    apply: Callable[[Array, Array], Array]
     t, apply = (
         (invert_triangular(r), blas.multiply_tile)
         if condition < 100

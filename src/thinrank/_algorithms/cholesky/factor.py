@@ -9,6 +9,7 @@ from thinrank._algorithms.cholesky.small import Pivots
 from thinrank._core import _sums
 from thinrank._core.threads import parallel_map, spans
 from thinrank._dense import blas
+from thinrank._dense.memory import touch_pages
 from thinrank._dense.norms import epsilon, norm, row_norms
 from thinrank._dense.small import invert_triangular
 from thinrank._matrices.source import Source
@@ -19,7 +20,6 @@ WIDEST = 256
 #: A diagonal entry is used up once it has fallen to this many eps of its first value.
 NOISE = 16
 _TILE_ENTRIES = 2**17
-_PAGE_BYTES = 4096
 
 
 def update_rows(
@@ -206,8 +206,7 @@ class Factor:
         if rank > len(self._store):
             self._resize(rank)
             return
-        fresh = self._store[self.rank : rank].reshape(-1)[:: _PAGE_BYTES // self._store.itemsize]
-        parallel_map(lambda part: fresh[part].fill(0), spans(len(fresh), 2048))
+        touch_pages(self._store[self.rank : rank])
 
     def _resize(self, rank: int) -> None:
         try:

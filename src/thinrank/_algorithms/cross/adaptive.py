@@ -16,7 +16,7 @@ from thinrank._core.threads import single_threaded_blas
 from thinrank._dense.norms import epsilon, rank_for, tail_norms
 from thinrank._results.low_rank import SVD
 
-SHARE = 0.2  # of the tolerance, for the residual of the cross approximation
+SHARE = 0.25  # of the tolerance, for the residual of the cross approximation
 
 
 def cross_svd(problem: Problem, *, may_decline: bool = False) -> Outcome[SVD] | None:

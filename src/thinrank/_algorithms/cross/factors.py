@@ -6,6 +6,7 @@ from thinrank._accuracy.neighbours import largest
 from thinrank._core.threads import parallel_map
 from thinrank._dense import blas
 from thinrank._dense.elimination import Pivots, complete_pivoting, partial_pivoting
+from thinrank._dense.memory import touch_pages
 from thinrank._dense.norms import column_norms, epsilon, row_norms
 from thinrank._dense.orthogonal import divide_rows
 from thinrank._dense.small import invert_triangular
@@ -36,9 +37,11 @@ class Factor:
         """Add columns, and return them to be filled."""
         used, self.width = self.length * self.width, self.width + extra
         if self.length * self.width > len(self._storage):
-            room = self.width + max(self.width // 3, 8)  # pages that are never written cost nothing
+            # Pages that are never written cost nothing, and a copy is dear.
+            room = self.width + max(self.width // 4, 8, min(self.width, 2**21 // self.length))
             old, self._storage = self._storage, np.empty(self.length * room, self._storage.dtype)
             self._storage[:used] = old[:used]
+        touch_pages(self._storage[used : self.length * self.width])
         return self.array[:, self.width - extra :]
 
     def release(self, width: int) -> Array:
@@ -139,12 +142,12 @@ class CrossFactors:
         sizes = np.empty(len(out))
 
         def tile(rows: slice) -> None:
-            block = A.block(rows, cols, out[rows])
+            block = A.block(rows, cols)
             if self.negligible:
                 block *= np.abs(block) > self.negligible
             if old.size:
                 blas.subtract_from_tile(block, old[rows], known.T)
-            sizes[rows] = row_norms(blas.multiply_tile(block, transform))
+            sizes[rows] = row_norms(blas.multiply_tile(block, transform, out[rows]))
 
         parallel_map(tile, A.row_tiles(len(cols)), threaded=A.threadsafe)
         return sizes

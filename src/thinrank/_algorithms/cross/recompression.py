@@ -53,7 +53,10 @@ class Recompression:
 
     def _rotate(self, rank: int) -> None:
         left, right = self._factors.left, self._factors.right
-        p, q = self._left.coefficients(self._u[:, :rank]), self._right.coefficients(self._vh[:rank].T)
+        p, q = (
+            self._left.coefficients(self._u[:, :rank]),
+            self._right.coefficients(self._vh[:rank].T),
+        )
         # Singular vectors peak in rows of high leverage. Guessing their signs there saves a pass.
         phases = leading_phases(blas.matmul(left.array[left.pivots], p))
         blas.multiply_in_place(left.array, p * phases.conj())

@@ -73,7 +73,9 @@ class Search:
             is_large = 3 * self.factors.rank >= self.limit == min(self.A.shape)
             if exhausted and self.is_slow and (give_up or is_large):
                 return False
-            if not exhausted or self.factors.rank >= self.limit or self.is_slow:
+            # Many pivots from one uninformed sample fall short: a probe would only confirm that.
+            unfinished = exhausted or 64 <= added == self.factors.rank < self.limit
+            if not unfinished or self.is_slow:
                 self._probe()
                 is_noise = self.estimate.relative < self._rounding
                 self.setbacks += not added or (is_noise and self.estimate.error > 0.7 * before)
@@ -108,10 +110,12 @@ class Search:
         """
         size = np.maximum(self._peaks[factor], np.sqrt(factor.scores) * self.estimate.norm)
         matters = _squares(np.minimum(size, 0.01 * self.goal(1.0)))
-        scores = [np.ones(factor.length), matters, factor.scores.copy(), *evidence]
+        scores = [matters, factor.scores.copy(), *evidence]
         for score in scores:
             score[factor.pivots] = 0
-        return mixture(mixture(*scores[:2]), *scores[2:])
+        weights = mixture(*scores[1:]) + mixture(matters) / 2 + 0.5 / factor.length
+        weights[factor.pivots] = 0
+        return weights
 
     def _pivot(self, share: float) -> tuple[int, bool]:
         """Take pivots from a sample of the residual; tell how many, and if it was too small."""
@@ -132,9 +136,11 @@ class Search:
             self.estimate = replace(self.estimate, norm=max(size, self.estimate.norm))
         # A sample stands for the matrix only while it is well above the number of pivots.
         room = min(self.limit - factors.rank, side // 2)
+        # On a small matrix, a few spare pivots cost less than a second round.
+        overshoot = OVERSHOOT / 4 if not factors.rank and m + n <= 4096 else OVERSHOOT
         noise = self._eps * self.estimate.norm / math.sqrt(m * n)
         pivots = complete_pivoting(
-            block, room, OVERSHOOT * self.goal(share), 4 * noise, (1 / row_chance, 1 / col_chance)
+            block, room, overshoot * self.goal(share), 4 * noise, (1 / row_chance, 1 / col_chance)
         )
         pivots = self._without_noise(pivots)
         factors.add(rows, cols, pivots)
