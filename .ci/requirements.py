@@ -1,11 +1,12 @@
-"""Print the requirements of the named extras, one to a line."""
+"""Print the requirements of the named extras, or the `required` ones, one to a line."""
 
 import sys
 import tomllib
 from collections.abc import Iterator
 from pathlib import Path
 
-EXTRAS = tomllib.loads(Path("pyproject.toml").read_text())["project"]["optional-dependencies"]
+PROJECT = tomllib.loads(Path("pyproject.toml").read_text())["project"]
+EXTRAS = {**PROJECT["optional-dependencies"], "required": PROJECT["dependencies"]}
 
 
 def requirements(names: list[str]) -> Iterator[str]:

@@ -1,5 +1,7 @@
 """`svd` of 1/r between two cubes, beside textbook ACA and the libraries that need the matrix."""
 
+from functools import partial
+
 import librla
 import numpy as np
 import scipy.linalg.interpolative
@@ -38,14 +40,14 @@ def textbook_aca(x, y, rtol=RTOL):
     return p @ (u[:, :rank] * s[:rank]), vh[:rank] @ q.T
 
 
-def with_librla(x, y):
-    u, s, vh = librla.svd_sketch(1 / cdist(x, y), RTOL)
+def with_librla(x, y, rtol=RTOL):
+    u, s, vh = librla.svd_sketch(1 / cdist(x, y), rtol)
     return u * s, vh
 
 
-def with_scipy(x, y):
+def with_scipy(x, y, rtol=RTOL):
     a = 1 / cdist(x, y)
-    k, index, coefficients = scipy.linalg.interpolative.interp_decomp(a, RTOL, rng=0)
+    k, index, coefficients = scipy.linalg.interpolative.interp_decomp(a, rtol, rng=0)
     return a[:, index[:k]], scipy.linalg.interpolative.reconstruct_interp_matrix(
         index, coefficients
     )
@@ -58,13 +60,15 @@ def beside_peers(n):
     error, peak = dense_error(a, f.left, f.right), peak_memory(lambda: compress(x, y))
     for name, peer, ratio in [
         ("textbook ACA", textbook_aca, 5),
+        ("textbook ACA, tightened to our error", partial(textbook_aca, rtol=RTOL / 8), None),
         ("form, librla.svd_sketch", with_librla, 30),
         ("form, SciPy's ID", with_scipy, 60),
     ]:
         theirs, factors = timed(lambda peer=peer: peer(x, y), repeats=20)
         yield Row(
             f"kernel block, n = {n}", seconds, name, theirs, error, dense_error(a, *factors), peak,
-            4 * n * f.rank**2, f"{ratio}×", theirs >= ratio * seconds and error <= RTOL,
+            4 * n * f.rank**2, f"{ratio}×" if ratio else "",
+            ratio and theirs >= ratio * seconds and error <= RTOL,
         )  # fmt: skip
 
 
@@ -95,15 +99,16 @@ def at_scale(n):
 def small_blocks(count, rtol=2e-5):
     sets = [tr.gallery.two_cubes(500, seed) for seed in range(count)]
     ours, results = timed(lambda: [compress(x, y, rtol) for x, y in sets])
-    theirs, factors = timed(lambda: [textbook_aca(x, y, rtol) for x, y in sets])
     blocks = [1 / cdist(x, y) for x, y in sets]
     error = max(dense_error(a, f.left, f.right) for a, f in zip(blocks, results, strict=True))
-    peer_error = max(dense_error(a, *pair) for a, pair in zip(blocks, factors, strict=True))
-    rank = round(np.mean([f.rank for f in results]))
-    yield Row(
-        f"500² blocks, rank {rank}, each", ours / count, "textbook ACA", theirs / count, error,
-        peer_error, target="1×, and under 3 ms", met=ours <= min(theirs, 3e-3 * count),
-    )  # fmt: skip
+    job = f"500² blocks, rank {round(np.mean([f.rank for f in results]))}, each"
+    for name, aim in ("textbook ACA", rtol), ("textbook ACA, tightened to our error", rtol / 8):
+        theirs, factors = timed(lambda aim=aim: [textbook_aca(x, y, aim) for x, y in sets])
+        peer_error = max(dense_error(a, *pair) for a, pair in zip(blocks, factors, strict=True))
+        yield Row(
+            job, ours / count, name, theirs / count, error, peer_error,
+            target="1×, and under 3 ms", met=ours <= min(theirs, 3e-3 * count),
+        )  # fmt: skip
 
 
 def rows(scale):

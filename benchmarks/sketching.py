@@ -79,7 +79,7 @@ def dense_rows(scale):
     default, factors = timed(partial(randomized_svd, a, k, random_state=0), repeats=2)
     for (theirs, peer, their_error), wanted in (
         ((default, "scikit-learn, default", excess(factors)), 6),
-        (fastest_peer(a, k, excess), 1.5),
+        (fastest_peer(a, k, excess), 2),
     ):
         met = error <= 1.01 and theirs >= wanted * seconds
         yield Row(name, seconds, peer, theirs, error, their_error, target=f"{wanted}×", met=met)

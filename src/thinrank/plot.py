@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike
 
 from thinrank import _checks
 from thinrank._dense.norms import tail_norms
-from thinrank._matrices.kernel import _real_coordinates, check_points
+from thinrank._matrices.kernel import as_real_table, check_points
 from thinrank._results.base import Result
+from thinrank._results.chosen import chosen_indices
 from thinrank._results.low_rank import LowRank
 from thinrank._types import Array, Indices
 
@@ -129,13 +130,13 @@ def landmarks(
     >>> tr.plot.landmarks(tr.cholesky(tr.KernelMatrix(x), 6, rng=0), x).get_title()
     '6 landmarks'
     """
-    chosen = _chosen(result)
+    chosen = chosen_indices(result)
     if chosen is None:
         raise TypeError(
             "result must have chosen rows or columns: use cholesky, cur, interpolative or qr"
         )
-    sets = [_real_coordinates(check_points(x, "x"))] + (
-        [] if y is None else [_real_coordinates(check_points(y, "y"))]
+    sets = [as_real_table(check_points(x, "x"))] + (
+        [] if y is None else [as_real_table(check_points(y, "y"))]
     )
     if (len(sets[0]), len(sets[-1])) != result.shape or sets[0].shape[1] != sets[-1].shape[1]:
         raise ValueError(
@@ -280,16 +281,3 @@ def _errors(result: Any, s: Array) -> Array:
     if result._kind == "cholesky":
         return np.asarray(result.report.error + np.append(np.cumsum(s[::-1])[::-1], 0))
     return np.asarray(np.hypot(result.report.error, tail_norms(s)))
-
-
-def _chosen(result: Any) -> tuple[Indices, Indices] | None:
-    """Return the rows and the columns that a result chose, if it is of such a kind."""
-    kind, none = getattr(result, "_kind", ""), np.empty(0, np.intp)
-    if kind == "cholesky":
-        return result.pivots, result.pivots
-    if kind == "qr":
-        return none, result.perm[: result.rank]
-    if kind in ("cur", "interpolative"):
-        rows, cols = result.rows, result.cols
-        return none if rows is None else rows, none if cols is None else cols
-    return None

@@ -32,6 +32,12 @@ class Probe:
     in_cols: Array
 
 
+def squares(sizes: Array) -> Array:
+    """Return weights in proportion to the squares of sizes, however huge or tiny those are."""
+    weights: Array = (sizes / (sizes.max() or 1.0)) ** 2
+    return weights
+
+
 def mixture(*scores: Array) -> Array:
     """Return sampling weights to which each non-zero array of scores gives an equal share."""
     weights = np.zeros(len(scores[0]))

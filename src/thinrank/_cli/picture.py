@@ -7,6 +7,7 @@ from typing import Any
 
 from thinrank import _checks, plot
 from thinrank._io.atomic import replacing
+from thinrank._results.chosen import chosen_indices
 
 
 def _figure(width: float, height: float) -> Any:
@@ -36,7 +37,7 @@ def draw_result(name: str, result: Any, rtol: float | None, points: tuple[Any, .
             panels.append(partial(plot.error, result, rtol=rtol))
         if len(result.report.history) > 1 and (len(panels) == 1 or rtol is None):
             panels.append(partial(plot.error, result, against="step", rtol=rtol))
-    if points and plot._chosen(result) is not None:
+    if points and chosen_indices(result) is not None:
         panels[2:] = [partial(plot.landmarks, result, *points)]
     figure = _figure(4.6 * len(panels), 4.2)
     for panel, ax in zip(panels, figure.subplots(1, len(panels), squeeze=False)[0], strict=True):

@@ -5,8 +5,8 @@ from dataclasses import asdict, fields
 from typing import Any
 
 from thinrank._io.table import listing
+from thinrank._results.chosen import chosen_indices
 from thinrank._results.report import Report
-from thinrank.plot import _chosen
 
 _EVIDENCE = {
     "exact": "exact",
@@ -32,7 +32,7 @@ def facts_of(result: Any, labels: Mapping[str, list[Any]]) -> dict[str, Any]:
         facts["eigenvalues"] = result.w.tolist()
     if kind == "robust-pca":
         facts["outliers"] = int(result.sparse.nnz)
-    if chosen := _chosen(result):
+    if chosen := chosen_indices(result):
         rows, cols = (index.tolist() for index in chosen)
         if kind == "cholesky":
             facts["pivots"] = cols

@@ -29,7 +29,7 @@ def _as_table(points: Array) -> Array:
     return points[:, None] if points.ndim == 1 else points
 
 
-def _real_coordinates(points: Array) -> Array:
+def as_real_table(points: Array) -> Array:
     table = _as_table(points)
     return np.hstack([table.real, table.imag]) if table.dtype.kind == "c" else table
 
@@ -123,8 +123,8 @@ class KernelMatrix(ImplicitMatrix):
             return ChunkedKernel(self._x, self._y, read, self._chunked_dtype)
         if isinstance(self._kernel, kernels._Kernel):
             return KernelSource(self._evaluator, self._shape)
-        x = _real_coordinates(self._x)
-        points = (x, x if self._y is self._x else _real_coordinates(self._y))
+        x = as_real_table(self._x)
+        points = (x, x if self._y is self._x else as_real_table(self._y))
         return FunctionSource(self._call, self._shape, self._custom_dtype, "kernel", points)
 
     def _call(self, rows: Indices, cols: Indices) -> Any:

@@ -21,7 +21,7 @@ from thinrank._results.operand import apply_to_columns
 from thinrank._types import Array, DType, Indices, Selection
 
 
-def _product(a: Any, b: Any) -> Any:
+def product(a: Any, b: Any) -> Any:
     """Multiply through BLAS, unless a factor is sparse or lives on a cluster."""
     return blas.matmul(a, b) if isinstance(a, np.ndarray) and isinstance(b, np.ndarray) else a @ b
 
@@ -221,7 +221,7 @@ class LowRank(Result):
         return inner if self._weights is None else inner * self._weights[:, None]
 
     def _times(self, x: Any) -> Any:
-        return _product(self._left, self._weighted(_product(self._right, x)))
+        return product(self._left, self._weighted(product(self._right, x)))
 
     def _block(self, rows: Selection, cols: Selection) -> Array:
         left, right = np.asarray(self._left[rows]), np.asarray(self._right[:, cols])

@@ -11,7 +11,7 @@ from thinrank import _checks
 from thinrank._dense.reflectors import Basis, Formed
 from thinrank._dense.trapezoid import least_norm_solution
 from thinrank._results.base import read_only
-from thinrank._results.low_rank import LowRank, _product
+from thinrank._results.low_rank import LowRank, product
 from thinrank._results.operand import apply_to_columns
 from thinrank._types import Array, DType, Indices
 
@@ -115,6 +115,6 @@ class QR(LowRank):
     def _times(self, x: Any) -> Any:
         if not isinstance(x, np.ndarray):
             return super()._times(x)
-        inner = _product(self.R, x[self.perm])
+        inner = product(self.R, x[self.perm])
         formed = "Q" in vars(self) or isinstance(self._basis, Formed)
-        return _product(self.Q, inner) if formed else self._basis.times(inner)
+        return product(self.Q, inner) if formed else self._basis.times(inner)

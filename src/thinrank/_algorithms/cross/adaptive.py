@@ -5,15 +5,16 @@ the tolerance pays for truncation, whose error is known exactly, so the rank com
 least possible and the reported error rests only lightly on samples.
 """
 
-import math
+import numpy as np
 
-from thinrank._accuracy.estimate import SAFETY, Estimate
+from thinrank._accuracy.estimate import Estimate
 from thinrank._accuracy.problem import Outcome, Problem
+from thinrank._accuracy.truncation import allowance, truncated_error
 from thinrank._algorithms.cross.recompression import Recompression
 from thinrank._algorithms.cross.search import Search
 from thinrank._algorithms.exact import exact_svd
 from thinrank._core.threads import single_threaded_blas
-from thinrank._dense.norms import epsilon, rank_for, tail_norms
+from thinrank._dense.norms import epsilon, tail_norms
 from thinrank._results.low_rank import SVD
 
 SHARE = 0.25  # of the tolerance, for the residual of the cross approximation
@@ -32,24 +33,21 @@ def _recompressed_cross(problem: Problem, may_decline: bool) -> Outcome[SVD] | N
     for tries_left in reversed(range(6)):
         if not _converge(search, share, may_decline):
             return None
-        spectrum, evidence = Recompression(search.factors), search.estimate.evidence
+        spectrum, seen = Recompression(search.factors), search.estimate
         tails = tail_norms(spectrum.s)
-        residual = max(search.estimate.error, 4 * eps * tails[0])
-        known = problem.A.norm() if evidence == "checked" else None
-        norm = known or _norm(float(tails[0]), search.estimate)
+        known = problem.A.norm() if seen.evidence == "checked" else None
+        norm = known or _norm(float(tails[0]), seen)
+        residual = Estimate(max(seen.error, 4 * eps * tails[0]), norm, seen.evidence)
         tolerance = target.tolerance(norm)
-        rank = target.rank_for(spectrum.s, _allowance(tolerance, residual, evidence))
-        is_wasteful = rank > 1.07 * rank_for(spectrum.s, tolerance) + 1.5
+        rank = target.rank_for(spectrum.s, allowance(tolerance, residual))
+        is_wasteful = rank > 1.07 * np.count_nonzero(tails > tolerance) + 1.5
         has_room = not search.setbacks and len(spectrum.s) < min(search.limit, 2 * rank + 16)
-        if not (tries_left and is_wasteful and has_room and residual > 30 * eps * norm):
+        if not (tries_left and is_wasteful and has_room and residual.relative > 30 * eps):
             break
         spectrum.keep()
-        search.estimate = Estimate(residual, norm, "sampled")
-        share = min(share, 0.5 * residual / (tolerance or norm))
-    dropped = float(tails[rank])
-    bound = _bound(dropped, residual, evidence)
-    estimate = Estimate(math.hypot(dropped, residual), norm, evidence, bound)
-    return Outcome(spectrum.truncated(rank), "cross", estimate)
+        search.estimate = residual
+        share = min(share, 0.5 * residual.error / (tolerance or norm))
+    return Outcome(spectrum.truncated(rank), "cross", truncated_error(float(tails[rank]), residual))
 
 
 def _converge(search: Search, share: float, may_decline: bool) -> bool:
@@ -69,25 +67,3 @@ def _converge(search: Search, share: float, may_decline: bool) -> bool:
 def _norm(captured: float, estimate: Estimate) -> float:
     """Return ‖A‖ from the approximation's norm if it is close, else from the samples."""
     return captured if estimate.error < 0.1 * captured else estimate.norm
-
-
-def _bound(dropped: float, residual: float, evidence: str) -> float:
-    """Bound the norm of the sum of the dropped tail and the residual.
-
-    A checked bound is the triangle inequality. A sampled one, which is no proof anyway, lets the
-    two make an angle of 60°; they are close to orthogonal.
-    """
-    residual *= SAFETY
-    if evidence == "checked":
-        return dropped + residual
-    return math.hypot(dropped + residual / 2, residual * 0.75**0.5)
-
-
-def _allowance(tolerance: float, residual: float, evidence: str) -> float:
-    """Return the largest tail whose `_bound` is within the tolerance, or one that does no harm."""
-    bound = SAFETY * residual
-    if bound >= tolerance:
-        return 0.3 * residual
-    if evidence == "checked":
-        return 0.999 * (tolerance - bound)
-    return 0.999 * (tolerance * math.sqrt(1 - 0.75 * (bound / tolerance) ** 2) - bound / 2)

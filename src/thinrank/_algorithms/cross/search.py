@@ -9,7 +9,7 @@ from thinrank._accuracy.checked import probe_products
 from thinrank._accuracy.estimate import Estimate
 from thinrank._accuracy.neighbours import Neighbours
 from thinrank._accuracy.problem import Problem, Progress
-from thinrank._accuracy.sampled import mixture, probe_residual
+from thinrank._accuracy.sampled import mixture, probe_residual, squares
 from thinrank._algorithms.cross.factors import CrossFactors, Factor
 from thinrank._dense.elimination import Pivots, complete_pivoting
 from thinrank._dense.norms import epsilon, norm, row_norms
@@ -109,7 +109,7 @@ class Search:
         a localized kernel those are few, and are then all taken.
         """
         size = np.maximum(self._peaks[factor], np.sqrt(factor.scores) * self.estimate.norm)
-        matters = _squares(np.minimum(size, 0.01 * self.goal(1.0)))
+        matters = squares(np.minimum(size, 0.01 * self.goal(1.0)))
         scores = [matters, factor.scores.copy(), *evidence]
         for score in scores:
             score[factor.pivots] = 0
@@ -162,7 +162,7 @@ class Search:
 
     def _probe(self) -> None:
         factors = self.factors
-        row_weights = self._weights(factors.left, _squares(self._suspects))
+        row_weights = self._weights(factors.left, squares(self._suspects))
         col_weights = self._weights(factors.right)
         probe = probe_residual(
             self.A, factors.approximation(), row_weights, col_weights, PROBES, self.near, self.rng
@@ -188,10 +188,5 @@ class Search:
         return True
 
 
-def _squares(sizes: Array) -> Array:
-    squares: Array = (sizes / (sizes.max() or 1.0)) ** 2
-    return squares
-
-
 def _with_extras(sample: Indices, seen: Array, rng: np.random.Generator) -> Indices:
-    return np.union1d(sample, weighted_subset(rng, _squares(seen), POOL)[0])
+    return np.union1d(sample, weighted_subset(rng, squares(seen), POOL)[0])

@@ -6,13 +6,12 @@ by their leverage. Fresh probes then measure the result, and what they find join
 """
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from thinrank._accuracy.estimate import Estimate
 from thinrank._accuracy.target import Target
-from thinrank._algorithms.cross.adaptive import _allowance, _bound
+from thinrank._accuracy.truncation import allowance, truncated_error
 from thinrank._algorithms.distributed.job import Factored, Job
 from thinrank._algorithms.distributed.probes import draw
 from thinrank._core import graph
@@ -127,14 +126,12 @@ def cross_svd(job: Job, target: Target) -> Factored:
 
 def _truncated(job: Job, target: Target, found: Triplets, residual: Estimate) -> Factored:
     """Cut to the target, by the rule that the cross approximation follows on one machine."""
-    allowance = _allowance(target.tolerance(residual.norm), residual.error, "sampled")
-    rank = target.rank_for(found.s, allowance)
+    rank = target.rank_for(found.s, allowance(target.tolerance(residual.norm), residual))
     dropped = norm(found.s[rank:])
     found = found.leading(rank)
     if target.fixed_rank and rank < target.limit:
         found = _padded(job, found, target.limit)
-    error, bound = math.hypot(dropped, residual.error), _bound(dropped, residual.error, "sampled")
-    return Factored(found, replace(residual, error=error, certified=bound), "cross")
+    return Factored(found, truncated_error(dropped, residual), "cross")
 
 
 def _padded(job: Job, found: Triplets, rank: int) -> Triplets:

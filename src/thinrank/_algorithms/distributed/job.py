@@ -5,7 +5,9 @@ from functools import cached_property
 
 from thinrank._accuracy.estimate import Estimate
 from thinrank._accuracy.problem import Problem
+from thinrank._accuracy.truncation import subtracted_error
 from thinrank._algorithms.distributed.probes import Prober, checked_error
+from thinrank._dense.norms import epsilon
 from thinrank._dense.tall import Tall
 from thinrank._dense.tsqr import Triplets
 from thinrank._matrices.chunked import Chunked
@@ -39,6 +41,10 @@ class Job:
         """The source of sampled estimates."""
         assert isinstance(self.A, ChunkedKernel)
         return Prober(self.A, self.rng)
+
+    def subtracted_error(self, captured: float) -> Estimate | None:
+        """Return the error of a projection of A from its norm, if that is accurate."""
+        return subtracted_error(self.A.norm(), captured, epsilon(self.A.dtype))
 
     def measure(self, left: Tall, right: Tall, guide: Triplets) -> Estimate:
         """Estimate the error of ``left @ right.T``; the leverage of `guide` steers the samples."""

@@ -13,7 +13,6 @@ import numpy as np
 import scipy.linalg
 
 from thinrank._algorithms.distributed.job import Factored, Job
-from thinrank._algorithms.distributed.probes import subtracted_error
 from thinrank._algorithms.sketching.promise import promise_kept
 from thinrank._core import graph
 from thinrank._core.threads import spans
@@ -52,7 +51,7 @@ def lanczos_svd(job: Job, rank: int) -> Factored | None:
         basis = Tall.split(thin_qr(vectors.astype(A.dtype))[0], A.col_cuts)
         found = projected_triplets(basis.conj(), A.times(basis))
         if _is_enough([*energies, (norm(found.s) / (A.norm() or 1.0)) ** 2]):
-            found, estimate = found if flipped else found.T, subtracted_error(A, norm(found.s))
+            found, estimate = found if flipped else found.T, job.subtracted_error(norm(found.s))
             return Factored(found, estimate or job.measure(found.left, found.v, found), "krylov")
     return None
 

@@ -15,9 +15,7 @@ from thinrank._core.threads import parallel_map
 from thinrank._dense import blas
 from thinrank._dense.norms import (
     column_norms,
-    epsilon,
     norm,
-    remainder,
     row_and_column_norms,
     row_norms,
 )
@@ -31,16 +29,6 @@ from thinrank._types import Array, Indices
 _SAMPLED = 32  # rows, and columns, of a sampled estimate
 _SUSPECTS = 256  # rows, and columns, that a probe names for each of its two kinds of evidence
 _PARTNERS = 8  # chunks of the other set in which a chunk's points look for their neighbours
-
-
-def subtracted_error(A: Chunked, captured: float) -> Estimate | None:
-    """Return the error of a projection of A from its norm, if four digits survive."""
-    whole = A.norm()
-    if whole is None:
-        return None
-    error = remainder(whole, captured)
-    survives = error > 100 * epsilon(A.dtype) ** 0.5 * whole or not whole
-    return Estimate(error, whole, "exact") if survives else None
 
 
 def _subtract(block: Array, left: Array, inner: Array) -> Array:

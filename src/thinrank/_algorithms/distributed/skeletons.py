@@ -10,7 +10,6 @@ from thinrank._accuracy.problem import Outcome
 from thinrank._accuracy.target import Target, working_accuracy
 from thinrank._algorithms.distributed.automatic import automatic_svd
 from thinrank._algorithms.distributed.job import Job
-from thinrank._algorithms.distributed.probes import subtracted_error
 from thinrank._algorithms.distributed.tournament import Tournament
 from thinrank._algorithms.skeletons.select import least_rank
 from thinrank._core import graph
@@ -159,7 +158,7 @@ def _from_factors(
         chosen = [game.choose(k) for game in games] or [np.empty(0, np.intp)] * len(sides)
         built = build(svd, *chosen)
         left, right = (built.right, built.left) if flipped else (built.left, built.right)
-        exact = None if built.captured is None else subtracted_error(job.A, built.captured)
+        exact = None if built.captured is None else job.subtracted_error(built.captured)
         estimate = exact or job.measure(left, right, svd)
         history.append(estimate.relative)
         job.problem.progress.step(k, estimate.relative)

@@ -12,7 +12,7 @@ import numpy as np
 from thinrank._accuracy.estimate import Estimate
 from thinrank._accuracy.target import Target
 from thinrank._algorithms.distributed.job import Factored, Job
-from thinrank._algorithms.distributed.probes import checked_error, subtracted_error
+from thinrank._algorithms.distributed.probes import checked_error
 from thinrank._algorithms.sketching.promise import promise_kept
 from thinrank._dense.norms import epsilon, norm, rank_for, remainder, tail_norms
 from thinrank._dense.tall import Tall
@@ -37,7 +37,7 @@ def _step(job: Job, v: Tall | None, width: int) -> Triplets:
 
 
 def _error(job: Job, found: Triplets) -> Estimate:
-    exact = subtracted_error(job.A, norm(found.s))
+    exact = job.subtracted_error(norm(found.s))
     estimate = exact or checked_error(job.A, found.left, found.v, job.rng)
     if job.A.norm() is None:
         return replace(estimate, norm=math.hypot(norm(found.s), estimate.error))
@@ -66,12 +66,12 @@ def _to_rank(job: Job, target: Target, v: Tall | None) -> Factored:
             break
         v, s = found.v, found.s.astype(float) / scale
         gains.append(float((np.maximum(s[:k] - previous - rounding, 0) * (s[:k] + previous)).sum()))
-        known = subtracted_error(job.A, norm(found.s[:k]))
+        known = job.subtracted_error(norm(found.s[:k]))
         missed = known.error / scale if known else norm(s[k:])
         previous = s[:k]
         if not gains[-1] or missed <= rounding or promise_kept(gains, norm(s[:k]) ** 2, missed**2):
             break
-    if exact := subtracted_error(job.A, norm(found.s[:k])):
+    if exact := job.subtracted_error(norm(found.s[:k])):
         return Factored(found.leading(k), exact, "subspace")
     return _truncated(found, k, _error(job, found))
 
@@ -94,7 +94,7 @@ def _to_tolerance(job: Job, target: Target, v: Tall | None) -> Factored:
             is_exhausted = tails[-2] <= rounding * tails[0]
             if is_met or is_exhausted or width == widest:
                 break
-        known = subtracted_error(job.A, float(tails[0]))
+        known = job.subtracted_error(float(tails[0]))
         if known:
             target.refuse_if_hopeless(width, known.error, known.norm)
         job.problem.progress.step(width, known.relative if known else None)

@@ -10,11 +10,11 @@ import math
 
 import numpy as np
 
-from thinrank._accuracy.sampled import mixture
+from thinrank._accuracy.sampled import mixture, squares
 from thinrank._algorithms.cross.factors import Factor
 from thinrank._algorithms.refinement.pivots import PivotSearch
 from thinrank._algorithms.refinement.regression import stream_columns
-from thinrank._algorithms.refinement.sampling import squares, stratified
+from thinrank._algorithms.refinement.sampling import stratified
 from thinrank._dense import blas
 from thinrank._dense.norms import real_dtype, row_norms
 from thinrank._dense.orthogonal import thin_qr

@@ -59,4 +59,4 @@ def stream_columns(
 def subtracted(block: Array, approximation: LowRank, rows: slice, cols: Indices) -> Array:
     """Overwrite a block of the matrix with the same block of an approximation's residual."""
     right = approximation._weighted(approximation._right[:, cols])
-    return blas.matmul(approximation._left[rows], right, block, alpha=-1, beta=1)
+    return blas.subtract_from_tile(block, approximation._left[rows], right)

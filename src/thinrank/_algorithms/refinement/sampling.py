@@ -35,12 +35,6 @@ def probabilities(basis: Array, beta: float = 1.0) -> Array:
     return mixed
 
 
-def squares(sizes: Array) -> Array:
-    """Return weights in proportion to the squares of sizes, however huge or tiny those are."""
-    weights: Array = (sizes / (sizes.max() or 1.0)) ** 2
-    return weights
-
-
 def exactly(rng: np.random.Generator, p: Array, size: int) -> Sample:
     """Make `size` independent draws (Algorithm 4.1)."""
     return _everything(len(p)) if size >= len(p) else _at_quantiles(p, rng.random(size))

@@ -17,13 +17,13 @@ from scipy.special import chdtri
 from thinrank._accuracy.checked import PROBES
 from thinrank._accuracy.estimate import Estimate
 from thinrank._accuracy.problem import Outcome, Problem
+from thinrank._accuracy.truncation import subtracted_error
 from thinrank._algorithms.sketching.basis import (
     eigenpairs,
     hermitian_part,
     new_directions,
     project_out,
 )
-from thinrank._algorithms.sketching.leading import subtracted_error
 from thinrank._dense import blas
 from thinrank._dense.norms import norm, rank_for, remainder, tail_norms
 from thinrank._dense.orthogonal import tall_svd, thin_qr
@@ -126,7 +126,7 @@ def _grown(problem: Problem, growth: Growth, hermitian: bool) -> tuple[Projectio
     while True:
         size = len(projection.b)
         width = max(growth.block_size, size if storage(A) == "streamed" else size // 3)
-        sample, residual = None, subtracted_error(A, projection.b, rounding)
+        sample, residual = None, subtracted_error(A.norm(), norm(projection.b), rounding)
         if residual is None:
             sample = projection.sample(max(width, PROBES))
             residual = projection.probed(sample)

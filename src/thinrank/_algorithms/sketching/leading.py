@@ -4,14 +4,14 @@ from contextlib import nullcontext
 
 import numpy as np
 
-from thinrank._accuracy.estimate import Estimate
 from thinrank._accuracy.problem import Outcome, Problem
+from thinrank._accuracy.truncation import subtracted_error
 from thinrank._algorithms.sketching.basis import eigenpairs, hermitian_part
 from thinrank._algorithms.sketching.lanczos import Ritz, block_lanczos
 from thinrank._algorithms.sketching.subspace import Triplets, subspace_iteration
 from thinrank._core.threads import single_threaded_blas
 from thinrank._dense import blas
-from thinrank._dense.norms import norm, real_dtype, remainder
+from thinrank._dense.norms import norm, real_dtype
 from thinrank._dense.orthogonal import divide_rows, tall_svd, thin_qr
 from thinrank._dense.thin_product import is_thin
 from thinrank._matrices.single_precision import single_precision
@@ -19,7 +19,6 @@ from thinrank._matrices.source import Source
 from thinrank._matrices.storage import product_rounding, storage, streams_by_rows
 from thinrank._results.eigh import Eigh, signed_eigh
 from thinrank._results.low_rank import SVD, signed_svd
-from thinrank._types import Array
 
 
 def block_size(A: Source, rank: int) -> int:
@@ -28,15 +27,6 @@ def block_size(A: Source, rank: int) -> int:
         return rank + 10
     least = 32 if storage(A) == "dense" and rank > 12 else 16 if rank > 4 else 8
     return min(max(least, rank // 48 * 8), max((min(A.shape) - rank) // 5, 8))
-
-
-def subtracted_error(A: Source, values: Array, rounding: float) -> Estimate | None:
-    """Return the error √(‖A‖² − ‖Ã‖²) of a projection Ã, if four of its digits survive."""
-    whole = A.norm()
-    error = remainder(whole or 0.0, norm(values))
-    return (
-        Estimate(error, whole, "exact") if whole and error > 100 * rounding**0.5 * whole else None
-    )
 
 
 def krylov_svd(
@@ -56,7 +46,7 @@ def krylov_svd(
     )
     vh = blas.multiply_in_place(ritz.vectors.conj(), mix.T).T
     result = signed_svd(vh.T, s, u.T) if flipped else signed_svd(u, s, vh)
-    return Outcome(result, "krylov", subtracted_error(A, s, rounding))
+    return Outcome(result, "krylov", subtracted_error(A.norm(), norm(s), rounding))
 
 
 def krylov_eigh(
@@ -68,7 +58,7 @@ def krylov_eigh(
     if ritz is None:
         return subspace_eigh(problem, 10 if accuracy is None else 10 + rank, accuracy=accuracy)
     result = signed_eigh(ritz.values, ritz.vectors)
-    return Outcome(result, "krylov", subtracted_error(A, result.w, rounding))
+    return Outcome(result, "krylov", subtracted_error(A.norm(), norm(result.w), rounding))
 
 
 def subspace_svd(
@@ -77,7 +67,9 @@ def subspace_svd(
     """Return the leading triplets by subspace iteration."""
     A = problem.A
     result = signed_svd(*_iterated(problem, oversampling, passes, accuracy), problem.target.limit)
-    return Outcome(result, "subspace", subtracted_error(A, result.s, product_rounding(A)))
+    return Outcome(
+        result, "subspace", subtracted_error(A.norm(), norm(result.s), product_rounding(A))
+    )
 
 
 def subspace_eigh(
@@ -90,7 +82,9 @@ def subspace_eigh(
     w, mix = eigenpairs(hermitian_part(blas.adjoint_matmul(basis, A.matmat(basis))))
     rank = problem.target.limit
     result = signed_eigh(w[:rank], blas.multiply_in_place(basis, mix[:, :rank]))
-    return Outcome(result, "subspace", subtracted_error(A, result.w, product_rounding(A)))
+    return Outcome(
+        result, "subspace", subtracted_error(A.norm(), norm(result.w), product_rounding(A))
+    )
 
 
 def _iterated(
