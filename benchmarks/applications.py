@@ -70,7 +70,7 @@ def robust_row(scale):
     )
 
 
-def completion_row(scale, method, rank=10):
+def completion_row(scale, rank=10):
     """A hundred entries a row; the memory counts the input too."""
     m, n = max(int(1e5 * scale), 1000), max(int(1e4 * scale), 300)
     rng = np.random.default_rng(0)
@@ -80,10 +80,10 @@ def completion_row(scale, method, rank=10):
     starts = np.arange(0, cols.size + 1, 100, dtype=np.int32)
     M = scipy.sparse.csr_array((values.ravel(), cols.ravel(), starts), shape=(m, n))
     runs = []
-    peak = peak_memory(lambda: runs.append(timed(lambda: tr.complete(M, method=method, rng=0), 1)))
+    peak = peak_memory(lambda: runs.append(timed(lambda: tr.complete(M, rng=0), 1)))
     (seconds, f), peak = runs[0], peak + values.nbytes + cols.nbytes
     return Row(
-        f"Completion ({method}), {m} × {n} from {M.nnz} entries",
+        f"Completion, {m} × {n} from {M.nnz} entries",
         seconds,
         error=dense_error(left[:1000] @ right.T, f.left[:1000], f.right),
         peak_bytes=peak,
@@ -95,8 +95,7 @@ def completion_row(scale, method, rank=10):
 def rows(scale):
     yield tucker_row(scale)
     yield robust_row(scale)
-    yield completion_row(scale, "auto")
-    yield completion_row(scale, "ialm")
+    yield completion_row(scale)
 
 
 if __name__ == "__main__":

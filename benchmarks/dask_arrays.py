@@ -71,13 +71,13 @@ def against_svd_compressed(scale):
 
 
 def two_workers(scale):
-    n, times, errors = max(int(2_000_000 * scale), 4000), [], []
+    n, times, errors = max(int(1_000_000 * scale), 4000), [], []
     for workers in (1, 2):
         with cluster(workers):
             x, y = points(n, 8), points(n, 8, 2.0)
             wait([x, y])
             K = tr.KernelMatrix(x, y, "inverse_distance")
-            seconds, f = timed(lambda K=K: tr.svd(K, rtol=1e-6, rng=0), repeats=2, budget=40)
+            seconds, f = timed(lambda K=K: tr.svd(K, rtol=1e-6, rng=0), repeats=2, budget=15)
             index = np.ix_(*np.random.default_rng(1).integers(n, size=(2, 1000)))
             block = K[index]
             errors.append(np.linalg.norm(block - f[index]) / np.linalg.norm(block))

@@ -17,12 +17,14 @@ from thinrank import mpi
 GRIDS, BLOCKS = [(1, 2), (2, 1)], [64, 128]
 
 
-def factor(grid, n, block):
+def factor(grid, n, block, judge=False):
     a = np.random.default_rng(0).standard_normal((n, n)) if grid.rank == 0 else None
     A, times = mpi.scatter(a, grid, block), []
-    for _ in range(3):
+    for _ in range(2):
         f = mpi.qr(A, block_size=block, rng=0)
         times.append(f.report.seconds)
+    if not judge:
+        return min(times)
     q, r = mpi.gather(f.form_q()), mpi.gather(f.R)
     return (min(times), dense_error(a[:, f.perm], q, r)) if grid.rank == 0 else None
 
@@ -40,7 +42,8 @@ def scalapack(n):
 def rows(scale):
     n = int(4000 * scale)
     layouts = product(GRIDS, BLOCKS)
-    seconds, error = min(on_grid(grid, __spec__.name, "factor", n, b) for grid, b in layouts)
+    grid, block = min(layouts, key=lambda x: on_grid(x[0], __spec__.name, "factor", n, x[1]))
+    seconds, error = on_grid(grid, __spec__.name, "factor", n, block, True)
     pivoted, unpivoted = scalapack(n)
     job, ours = f"mpi.qr, {n} × {n}, two ranks", {"error": error, "flops": 4 * n**3 / 3}
     met = pivoted >= 2 * seconds

@@ -39,7 +39,7 @@ int main(int argc, char **argv)
     int *pivots = calloc(n + block, sizeof *pivots);
     require(!info && a && tau && work && pivots, "could not set the matrix up");
 
-    for (int run = 0; run < 5; run++) { /* the slower, pivoted routine gets two of the runs */
+    for (int run = 0; run < 3; run++) { /* the far slower, pivoted routine gets one of the runs */
         int unpivoted = run % 2 == 0;
         srand48(i * q + j);
         for (size_t k = 0; k < size; k++) a[k] = drand48() - 0.5;

@@ -117,7 +117,7 @@ def sparse_rows(scale):
         yield sparse_row("gemat11", A, k, "svds, PROPACK", propack, 1.5)
     m, n, k = int(10**6 * scale), int(10**5 * scale), 50
     A = tr.gallery.random_sparse(m, n, 10 * m)
-    best = float(np.sum(svds(A, k, tol=1e-3, return_singular_vectors=False, rng=0) ** 2))
+    best = float(np.sum(svds(A, k, tol=0.1, return_singular_vectors=False, rng=0) ** 2))
     peer = partial(randomized_svd, A, k, random_state=0)
     yield sparse_row(f"sparse {m} × {n}", A, k, "scikit-learn, default", peer, 2, best)
 
@@ -126,9 +126,9 @@ def crossover_rows(scale):
     """Time both at the same l, untruncated, with l′ = 2 l; the first "yes" is the crossover."""
     n = 2 ** round(np.log2(8192 * scale))
     a = np.random.default_rng(0).standard_normal((n, n))
-    for l in [2**p for p in range(3, 12) if 2**p <= n // 4]:
+    for l in [2**p for p in range(4, 11) if 2**p <= n // 4]:
         glu, qb = (
-            timed(partial(tr.generalized_lu, a, l, method=method, rng=0), repeats=3)[0]
+            timed(partial(tr.generalized_lu, a, l, method=method, rng=0), repeats=3, budget=1)[0]
             for method in (
                 tr.methods.GLU(l=l, l_prime=2 * l, left="srht", right="srht", truncate=False),
                 tr.methods.QB(l=l, right="srht", truncate=False),

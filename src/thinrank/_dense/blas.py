@@ -99,7 +99,7 @@ def subtract_from_tile(out: Array, a: Array, w: Array) -> Array:
 
 
 def multiply_tile(a: Array, upper: Array, out: Array | None = None) -> Array:
-    """Write ``a @ upper`` for one tile into `out` or over `a`; `upper` is zero below its diagonal."""
+    """Write ``a @ upper`` for one tile into `out` or over `a`; `upper` is triangular."""
     upper, out = as_panel(upper, a.dtype), a if out is None else out
     if not _tall.product(a, upper, out, upper=True):
         out[...] = multiply_triangular(a, upper)

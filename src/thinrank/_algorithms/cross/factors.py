@@ -136,7 +136,7 @@ class CrossFactors:
         values: Array,
         out: Array,
     ) -> Array:
-        """Set out = (A[:, cols] − old knownᵀ) triangle⁻ᵀ / values, and return its row norms."""
+        """Set out = (A[:, cols] − old knownᵀ) triangle⁻ᵀ / values; return its row norms."""
         # The triangle holds bounded multipliers, so its inverse is tame, and a product beats a solve.
         transform = invert_triangular(triangle, lower=True).T / values
         sizes = np.empty(len(out))

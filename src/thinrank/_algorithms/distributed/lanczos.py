@@ -37,7 +37,7 @@ def lanczos_svd(job: Job, rank: int) -> Factored | None:
     """Return the leading triplets, or None if the shape or the spectrum does not suit."""
     flipped = job.A.shape[0] < job.A.shape[1]
     A = job.A.T if flipped else job.A
-    n, width = A.shape[1], 8 * math.ceil(1.25 * rank / 8 + 1)
+    n, width = A.shape[1], 16 * math.ceil((1.1 * rank + 6) / 16)
     is_narrow = len(A.col_cuts) == 2 and 6 * width <= n <= _BLOCK_ENTRIES // width
     if not (rank and is_narrow and isinstance(A, ChunkedArray)):
         return None
