@@ -4,6 +4,37 @@ Ask for a rank or an accuracy; get the factors, and an honest account of the err
 """
 
 from importlib import import_module as _import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from thinrank import diagnostics as diagnostics
+    from thinrank import gallery as gallery
+    from thinrank import kernels as kernels
+    from thinrank import methods as methods
+    from thinrank import mpi as mpi
+    from thinrank import plot as plot
+    from thinrank import sketches as sketches
+    from thinrank import sklearn as sklearn
+    from thinrank._api.cholesky import cholesky as cholesky
+    from thinrank._api.cur import cur as cur
+    from thinrank._api.eigh import eigh as eigh
+    from thinrank._api.estimate_error import estimate_error as estimate_error
+    from thinrank._api.generalized_lu import generalized_lu as generalized_lu
+    from thinrank._api.interpolative import interpolative as interpolative
+    from thinrank._api.qr import qr as qr
+    from thinrank._api.refine import refine as refine
+    from thinrank._api.streaming import StreamingSketch as StreamingSketch
+    from thinrank._api.svd import svd as svd
+    from thinrank._applications.complete import complete as complete
+    from thinrank._applications.robust_pca import robust_pca as robust_pca
+    from thinrank._applications.tucker import tucker as tucker
+    from thinrank._io.archive import load as load
+    from thinrank._io.archive import save as save
+    from thinrank._io.read import read_matrix as read_matrix
+    from thinrank._matrices.function import FunctionMatrix as FunctionMatrix
+    from thinrank._matrices.kernel import KernelMatrix as KernelMatrix
+    from thinrank._results.low_rank import LowRank as LowRank
+    from thinrank._results.report import AccuracyWarning as AccuracyWarning
 
 # Names load on first use, so that the command line starts at once and extras stay optional.
 _HOMES = {

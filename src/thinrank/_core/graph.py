@@ -155,7 +155,7 @@ def chunk_nodes(array: Any) -> Any:
     if "distributed" in sys.modules:  # optimization drops the futures of persisted chunks
         entries |= {future.key: future for future in sys.modules["distributed"].futures_of(array)}
     nodes = np.empty(chunks.shape, object)
-    nodes.flat = [Node(chunk.key, entries) for chunk in chunks.flat]
+    nodes.flat[:] = [Node(chunk.key, entries) for chunk in chunks.flat]
     return nodes
 
 

@@ -12,9 +12,10 @@ def peaks(u: Array) -> Array:
 
     def of_block(block: Array) -> Array:
         if block.dtype.kind == "c":
-            return block[np.abs(block).argmax(axis=0), np.arange(block.shape[1])]
+            return np.take_along_axis(block, np.abs(block).argmax(axis=0)[None], 0).ravel()
         high, low = block.max(axis=0), block.min(axis=0)
-        return np.where(high >= -low, high, low)
+        larger: Array = np.where(high >= -low, high, low)
+        return larger
 
     if u.size <= 2**17:
         return of_block(u) if u.size else np.ones(u.shape[1], u.dtype)

@@ -53,7 +53,8 @@ class Points:
     def take(self, part: Part) -> Node:
         """Return a chunk, or some points; the calls for each chunk of a panel share one gather."""
         if isinstance(part, int):
-            return self.blocks[part]
+            chunk: Node = self.blocks[part]
+            return chunk
         if self._latest is None or self._latest[0] is not part:
             self._latest = part, take_rows(self.blocks, self.cuts, part)
         return self._latest[1]

@@ -137,7 +137,7 @@ class CrossFactors:
         out: Array,
     ) -> Array:
         """Set out = (A[:, cols] − old knownᵀ) triangle⁻ᵀ / values; return its row norms."""
-        # The triangle holds bounded multipliers, so its inverse is tame, and a product beats a solve.
+        # The triangle holds bounded multipliers, so its inverse is safe to multiply by.
         transform = invert_triangular(triangle, lower=True).T / values
         sizes = np.empty(len(out))
 

@@ -38,9 +38,9 @@ class _Sample:
     """Drawn and forced rows and columns, and their block of A, weighted to stand for all of it."""
 
     def __init__(self, job: Job, u: Tall, v: Tall, size: int, rows: Indices, cols: Indices) -> None:
-        drawn = graph.run([draw(u, size, job.rng), draw(v, size, job.rng)])
-        self.rows, row_weights = _with_forced(*drawn[0], rows)
-        self.cols, col_weights = _with_forced(*drawn[1], cols)
+        (i, p), (j, q) = graph.run([draw(u, size, job.rng), draw(v, size, job.rng)])
+        self.rows, row_weights = _with_forced(i, p, rows)
+        self.cols, col_weights = _with_forced(j, q, cols)
         block, left, right = graph.run(
             [job.A.small_block(self.rows, self.cols), u.take(self.rows), v.take(self.cols)]
         )

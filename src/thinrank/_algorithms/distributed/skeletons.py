@@ -153,7 +153,7 @@ def _from_factors(
         tolerance = target.tolerance(known.norm)
         is_exact = job.A.norm() is not None and target.rtol > 200 * epsilon(job.A.dtype) ** 0.5
         aim = remainder(0.9 * tolerance, 1.5 * known.error) if is_exact else 0.35 * tolerance
-        errors = np.hypot.reduce([game.errors for game in games] or [[0.0]])
+        errors = np.hypot.reduce([game.errors for game in games] or [np.zeros(1)])
         k = least_rank(errors, target.limit, None if target.fixed_rank else share * aim)
         chosen = [game.choose(k) for game in games] or [np.empty(0, np.intp)] * len(sides)
         built = build(svd, *chosen)

@@ -47,7 +47,8 @@ class PivotSearch:
         for rounds_left in range(_ROUNDS, 0, -1):
             limit = -(-(width - cross.rank) // rounds_left)
             close = self._worst_pairs(2 * limit)
-            self._pivot(*(self._pool(i, self._side(i, entries), close[i]) for i in (0, 1)), limit)
+            rows, cols = (self._pool(i, self._side(i, entries), close[i]) for i in (0, 1))
+            self._pivot(rows, cols, limit)
         residual = self._probe(probes)
 
         # A residual that sits in a few rows and columns is missed by samples, and may be far larger
@@ -59,9 +60,9 @@ class PivotSearch:
                 break
             entries = min(spare * per_line / 3, max(_WIDE_POOL, width) ** 2)
             before, close = cross.rank, self._worst_pairs(2 * limit)
-            pools = [self._front(i, self._side(i, entries), close[i]) for i in (0, 1)]
+            rows, cols = (self._front(i, self._side(i, entries), close[i]) for i in (0, 1))
             sizes = np.sort(np.abs(cross.weights))[::-1]
-            self._pivot(*pools, limit, 1e-4 * norm(sizes[self.problem.target.limit :]))
+            self._pivot(rows, cols, limit, 1e-4 * norm(sizes[self.problem.target.limit :]))
             if cross.rank == before:
                 break
             residual = self._probe(probes)

@@ -21,6 +21,7 @@ _MARKS = {
 }
 _RARE_LINE_ENDS = "\x85\u2028\u2029"
 _INVISIBLE = "\ufeff\u200b\u200e\u200f\x1a"
+_REPLACED = dict.fromkeys(_INVISIBLE, "") | dict.fromkeys(_RARE_LINE_ENDS, "\n")
 
 
 class Row(NamedTuple):
@@ -55,10 +56,9 @@ def chunks(stream: Stream, request: Request) -> Iterator[bytes]:
         while text := reader.read(_CHUNK) + reader.readline():
             if "\0" in text:
                 raise ValueError("it holds zero bytes: it is damaged, or in no known format")
-            for character in _INVISIBLE:
-                text = text.replace(character, "")
-            for character in _RARE_LINE_ENDS:
-                text = text.replace(character, "\n")
+            for character, replacement in _REPLACED.items():
+                if character in text:  # far quicker than a replacement that finds nothing
+                    text = text.replace(character, replacement)
             yield (text if text.endswith("\n") else text + "\n").encode("utf-8", "surrogateescape")
     except UnicodeError as error:
         raise ValueError(
