@@ -12,7 +12,7 @@ plugins:
           paths: [src]
           options:
             docstring_style: numpy
-            docstring_options: { warn_unknown_params: false }
+            docstring_options: { warn_unknown_params: false, warn_missing_types: false }
             filters: ["!^_"]
             heading_level: 3
             show_bases: false

@@ -9,20 +9,10 @@ from pathlib import Path
 import thinrank as tr
 
 NAMES = {
-    *["AccuracyWarning", "FunctionMatrix", "KernelMatrix", "LowRank", "StreamingSketch"],
-    *[
-        "svd",
-        "eigh",
-        "cur",
-        "interpolative",
-        "qr",
-        "cholesky",
-        "generalized_lu",
-        "refine",
-        "estimate_error",
-    ],
-    *["tucker", "robust_pca", "complete", "save", "load", "read_matrix"],
-}
+    "AccuracyWarning", "FunctionMatrix", "KernelMatrix", "LowRank", "StreamingSketch",
+    "svd", "eigh", "cur", "interpolative", "qr", "cholesky", "generalized_lu", "refine",
+    "estimate_error", "tucker", "robust_pca", "complete", "save", "load", "read_matrix",
+}  # fmt: skip
 MODULES = {"diagnostics", "gallery", "kernels", "methods", "sketches"}
 EXTRAS = {"mpi", "plot", "sklearn"}
 

@@ -18,13 +18,24 @@ from thinrank._types import Array
 PROBES = 32
 
 
+def gaussian_products(A: Source, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Return probes Ω with E[Ω Ωᴴ] = I, and A Ω."""
+    probes = gaussian(rng, (A.shape[1], PROBES), A.dtype)
+    probes *= PROBES**-0.5
+    return probes, A.matmat(probes)
+
+
 def probe_products(
     A: Source, approximation: LowRank, rng: np.random.Generator
 ) -> tuple[Estimate, Array]:
     """Return the estimate and the residual's products, whose rows show where the error lies."""
-    probes = gaussian(rng, (A.shape[1], PROBES), A.dtype)
-    probes *= PROBES**-0.5
-    products = A.matmat(probes)
+    return judge(A, approximation, *gaussian_products(A, rng))
+
+
+def judge(
+    A: Source, approximation: LowRank, probes: Array, products: Array
+) -> tuple[Estimate, Array]:
+    """Do the same with given probes, on which the approximation must not depend."""
     own = approximation._times(probes)
     residual = products - own
     error, whole = norm(residual), A.norm()

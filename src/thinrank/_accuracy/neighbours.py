@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from thinrank._core.threads import spans
+from thinrank._core.threads import parallel_map, spans
 from thinrank._dense import blas
 from thinrank._dense.norms import norm
 from thinrank._dense.random import uniform_subset
@@ -91,7 +91,8 @@ def _nearest_pairs(x: Array, y: Array, rng: np.random.Generator) -> tuple[Indice
 
     def nearest(among: Array, to: Array) -> Indices:
         tree = KDTree(among, balanced_tree=False, compact_nodes=True)
-        return np.asarray(tree.query(to, eps=0.25)[1], np.intp)
+        found = parallel_map(lambda part: tree.query(to[part], eps=0.25)[1], spans(len(to), 4096))
+        return np.concatenate(found, dtype=np.intp)
 
     to_y, to_x = nearest(y, x), nearest(x, y)
     one_sided = to_y[to_x] != own_cols

@@ -4,11 +4,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from thinrank._accuracy.checked import PROBES
+from thinrank._accuracy.checked import gaussian_products, judge
 from thinrank._accuracy.estimate import Estimate
 from thinrank._accuracy.problem import Outcome, Problem
-from thinrank._dense.norms import epsilon, norm
-from thinrank._dense.random import gaussian
+from thinrank._dense.norms import epsilon
 from thinrank._results.low_rank import LowRank
 from thinrank._types import Array
 
@@ -73,13 +72,8 @@ class FixedProbes:
 
     @cached_property
     def _products(self) -> tuple[Array, Array]:
-        A = self.problem.A
-        probes = gaussian(self.problem.rng, (A.shape[1], PROBES), A.dtype)
-        probes *= PROBES**-0.5
-        return probes, A.matmat(probes)
+        return gaussian_products(self.problem.A, self.problem.rng)
 
     def estimate(self, approximation: LowRank) -> Estimate:
         """Return the checked error of an approximation that does not depend on the probes."""
-        probes, products = self._products
-        error = norm(products - approximation._times(probes))
-        return Estimate(error, self.problem.A.norm() or norm(products), "checked")
+        return judge(self.problem.A, approximation, *self._products)[0]
