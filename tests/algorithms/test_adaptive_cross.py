@@ -71,6 +71,14 @@ def test_verify_finds_a_spike_in_an_implicit_matrix():
     assert relative_error(a, f) <= 1e-9
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_a_narrow_kernel_is_found_without_its_points(seed):
+    x, y = tr.gallery.hard_block()
+    K = tr.KernelMatrix(x, y[:3000], tr.kernels.Gaussian(800**-0.5))
+    a = K.toarray()
+    assert relative_error(a, cross(as_function(a), rtol=1e-8, rng=seed)) <= 1e-8
+
+
 def test_geometry_finds_one_close_pair_between_two_distant_sets():
     x, y = tr.gallery.two_cubes(3000)
     x[17], y[2500] = [1.5, 5, 0], [1.5, 5, 1e-3]

@@ -49,6 +49,7 @@ def complete_pivoting(
     row_weights, col_weights = weights or (np.ones(m), np.ones(n))
     scale = math.ldexp(1.0, math.frexp(float(np.abs(block).max()))[1] - 1)
     scale = max(scale, float(np.finfo(dtype).tiny))
+    floor = max(floor, 1024 * float(np.finfo(dtype).tiny))  # so that a pivot can be divided by
     block = np.asfortranarray(block)
     block *= 1 / scale
     lower, upper = (np.empty((size, limit), dtype, order="F") for size in (m, n))

@@ -80,12 +80,17 @@ class CrossFactors:
             self.left.array[rows], right.T, self.A.block(rows, cols), alpha=-1, beta=1
         )
 
-    def watch_for_underflow(self, sample: Array) -> None:
-        """Drop entries far below rounding level if a sample has any: subnormals slow BLAS 100×."""
-        sizes, eps = np.abs(sample), epsilon(sample.dtype)
-        level = float(sizes.max()) * eps**2
-        if np.any((sizes < level) & (sizes > 0)):
-            self.negligible = level
+    def watch_for_underflow(self, sample: Array) -> bool:
+        """Tell whether a sample has entries far below rounding level: the matrix is localized.
+
+        Such entries are then dropped, since subnormal numbers slow BLAS a hundredfold.
+        """
+        sizes = np.abs(sample)
+        level = float(sizes.max()) * epsilon(sample.dtype) ** 2
+        if sizes.min() > level:
+            return False
+        self.negligible = level
+        return True
 
     def add_best_of(self, rows: Indices, cols: Indices, limit: int, floor: float = 0.0) -> None:
         """Add up to `limit` pivots, larger than `floor`, from a block of the residual."""

@@ -10,6 +10,7 @@ from thinrank._accuracy.estimate import Estimate
 from thinrank._accuracy.neighbours import Neighbours
 from thinrank._accuracy.problem import Problem, Progress
 from thinrank._accuracy.sampled import mixture, probe_residual, squares
+from thinrank._algorithms.cross.climbing import climb
 from thinrank._algorithms.cross.factors import CrossFactors, Factor
 from thinrank._dense.elimination import Pivots, complete_pivoting
 from thinrank._dense.norms import epsilon, norm, row_norms
@@ -40,6 +41,7 @@ class Search:
         self._peaks = {self.factors.left: self._in_rows, self.factors.right: self._in_cols}
         #: Rounds that gained nothing, because the residual is noise.
         self.setbacks = 0
+        self._climbs = False
         self._rounding = max(300 * self._eps, self._eps**0.75)
         # A cap on the result leaves room to recompress.
         target = problem.target
@@ -131,7 +133,11 @@ class Search:
             return 0, False
         block = factors.residual(rows, cols)
         if not factors.rank:
-            factors.watch_for_underflow(block)
+            is_blind = factors.watch_for_underflow(block) and self.A.points() is None
+            if is_blind and not self._climbs:
+                self._climbs = True
+                self._climb()
+                return self._pivot(share)
             size = norm(row_norms(block / np.sqrt(col_chance)) / np.sqrt(row_chance))
             self.estimate = replace(self.estimate, norm=max(size, self.estimate.norm))
         # A sample stands for the matrix only while it is well above the number of pivots.
@@ -169,6 +175,18 @@ class Search:
         )
         self._in_rows, self._in_cols = probe.in_rows, probe.in_cols
         self.estimate = probe.estimate
+        if self._climbs and self.estimate.error <= self.goal(1.0):
+            self._climb()
+
+    def _climb(self) -> None:
+        """Do for a localized matrix without points what nearest neighbours do for one with them."""
+        in_rows, in_cols = climb(self.factors, self.rng)
+        for factor, seen in (self.factors.left, in_rows), (self.factors.right, in_cols):
+            self._peaks[factor] = np.maximum(self._peaks[factor], seen)
+        self._in_rows = np.maximum(self._in_rows, in_rows)
+        self._in_cols = np.maximum(self._in_cols, in_cols)
+        known, found = self.estimate, norm(in_rows)
+        self.estimate = Estimate(max(known.error, found), max(known.norm, found), "sampled")
 
     def _rehearse(self, share: float, give_up: bool) -> bool:
         """Find pivots on a submatrix, so that the tall factors are written in one pass."""
@@ -181,7 +199,7 @@ class Search:
         if not trial.converge(OVERSHOOT * share, give_up=give_up):
             return False
         found = trial.factors
-        self.factors.negligible = found.negligible
+        self.factors.negligible, self._climbs = found.negligible, trial._climbs
         if found.rank:
             self.factors.add_best_of(rows[found.left.pivots], cols[found.right.pivots], found.rank)
         self.history = trial.history

@@ -1,13 +1,13 @@
 """One call on a matrix that Dask holds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from thinrank._accuracy.estimate import Estimate
 from thinrank._accuracy.problem import Problem
 from thinrank._accuracy.truncation import subtracted_error
 from thinrank._algorithms.distributed.probes import Prober, checked_error
-from thinrank._dense.norms import epsilon
+from thinrank._dense.norms import epsilon, norm
 from thinrank._dense.tall import Tall
 from thinrank._dense.tsqr import Triplets
 from thinrank._matrices.chunked import Chunked
@@ -50,4 +50,7 @@ class Job:
         """Estimate the error of ``left @ right.T``; the leverage of `guide` steers the samples."""
         if self.only_samples:
             return self.prober.probe(left, right, guide.u, guide.v).estimate
-        return checked_error(self.A, left, right, self.rng)
+        estimate = checked_error(self.A, left, right, self.rng)
+        if self.A.norm() is None and estimate.relative < 0.1:  # steadier than the probes' figure
+            return replace(estimate, norm=norm(guide.s))
+        return estimate
