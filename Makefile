@@ -36,5 +36,5 @@ clean:
 # pip would compile the package again to install an extra, so ask for the extra's packages alone.
 .venv/with-%: .venv/built
 	$(BIN)/python .ci/requirements.py $* > $@.txt
-	$(BIN)/python -m pip install --quiet --requirement $@.txt
+	$(BIN)/python -m pip install --quiet --no-compile --requirement $@.txt
 	touch $@

@@ -1,5 +1,6 @@
 """Build the compiled core: each `_core/_name.pyx`, with the C files in `_core/name_c/`."""
 
+import os
 from pathlib import Path
 
 from Cython.Build import cythonize
@@ -36,5 +37,6 @@ setup(
         build_dir="build/cython",
         include_path=["src"],
         compiler_directives=DIRECTIVES,
-    )
+    ),
+    options={"build_ext": {"parallel": os.cpu_count()}},
 )

@@ -5,10 +5,8 @@ section 4. His point sets are not published: the flower and the mesh here have h
 airfoil and the surface are smaller public meshes. Running this module lists the cases' ranks.
 """
 
-import os
 from collections.abc import Callable, Iterator
 from functools import partial
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,8 +14,7 @@ import scipy.io
 import scipy.linalg
 
 import thinrank as tr
-
-DATA = Path(os.environ.get("THINRANK_DATA", Path(__file__).parents[3] / "shared" / "data"))
+from benchmarks.harness import DATA
 
 
 class Case(NamedTuple):
