@@ -74,7 +74,7 @@ def two_workers(scale):
     n, times, errors = max(int(1_000_000 * scale), 4000), [], []
     for workers in (1, 2):
         with cluster(workers):
-            x, y = points(n, 8), points(n, 8, 2.0)
+            x, y = points(n, 4), points(n, 4, 2.0)
             wait([x, y])
             K = tr.KernelMatrix(x, y, "inverse_distance")
             seconds, f = timed(lambda K=K: tr.svd(K, rtol=1e-6, rng=0), repeats=2, budget=15)

@@ -14,7 +14,7 @@ from benchmarks.harness import Row, dense_error, main
 from benchmarks.ranks import launch, on_grid
 from thinrank import mpi
 
-GRIDS, BLOCKS = [(1, 2), (2, 1)], [64, 128]
+GRIDS, BLOCKS = [(1, 2), (2, 1)], [64, 96]
 
 
 def factor(grid, n, block, judge=False):

@@ -117,13 +117,13 @@ def sparse_rows(scale):
         yield sparse_row("gemat11", A, k, "svds, PROPACK", propack, 1.5)
     m, n, k = int(10**6 * scale), int(10**5 * scale), 50
     A = tr.gallery.random_sparse(m, n, 10 * m)
-    best = float(np.sum(svds(A, k, tol=0.1, return_singular_vectors=False, rng=0) ** 2))
+    best = float(np.sum(svds(A, k, tol=0.02, return_singular_vectors=False, rng=0) ** 2))
     peer = partial(randomized_svd, A, k, random_state=0)
     yield sparse_row(f"sparse {m} × {n}", A, k, "scikit-learn, default", peer, 2, best)
 
 
 def crossover_rows(scale):
-    """Time both at the same l, untruncated, with l′ = 2 l; the first "yes" is the crossover."""
+    """Time both at the same l, untruncated, with l′ = 2 l; a speed-up above 1 is the crossover."""
     n = 2 ** round(np.log2(8192 * scale))
     a = np.random.default_rng(0).standard_normal((n, n))
     for l in [2**p for p in range(4, 11) if 2**p <= n // 4]:
@@ -134,7 +134,7 @@ def crossover_rows(scale):
                 tr.methods.QB(l=l, right="srht", truncate=False),
             )
         )
-        yield Row(f"GLU, SRHT, {n}², l = {l}", glu, "QB, SRHT", qb, target="ahead?", met=glu < qb)
+        yield Row(f"GLU, SRHT, {n}², l = {l}", glu, "QB, SRHT", qb)
 
 
 def rows(scale):

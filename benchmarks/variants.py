@@ -44,6 +44,7 @@ def measure(dtype, order, scale):
     if np.dtype(dtype).kind == "f":
         K = tr.KernelMatrix(data, kernel=tr.kernels.Gaussian(3))
         jobs[f"cholesky, n = {n}, rank 300"] = lambda: tr.cholesky(K, 300, rng=0)
+    tr.svd(tr.KernelMatrix(x[:400], y[:400], kernel), rtol=1e-3)  # loads the modules
     return {name: timed(job, repeats=3, budget=1)[0] for name, job in jobs.items()}
 
 

@@ -34,7 +34,7 @@ class Probe:
 
 def squares(sizes: Array) -> Array:
     """Return weights in proportion to the squares of sizes, however huge or tiny those are."""
-    weights: Array = (sizes / (sizes.max() or 1.0)) ** 2
+    weights: Array = (sizes / (sizes.max(initial=0) or 1.0)) ** 2
     return weights
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from thinrank._core import graph
 from thinrank._core.graph import Node, task
-from thinrank._dense import blas
+from thinrank._dense import blas, signs
 from thinrank._dense.orthogonal import thin_qr
 from thinrank._dense.small import dense_svd
 from thinrank._dense.tall import Tall
@@ -32,10 +32,11 @@ def _descend(parts: list[Array], child: int, w: Array) -> Array:
 class TSQR:
     """The factorization Q R of a `Tall`, of any rank. R is here, and Q is a tree on the workers."""
 
-    def __init__(self, a: Tall) -> None:
+    def __init__(self, a: Tall, *, factored: bool = False) -> None:
+        """Factor `a`; if `factored`, its blocks are already pairs from `thin_qr`."""
         self._cuts, self._dtype = a.cuts, a.dtype
         self._levels: list[list[Node]] = []
-        level = a.each(thin_qr)
+        level = list(a.blocks) if factored else a.each(thin_qr)
         while True:
             self._levels.append([node.part(0) for node in level])
             triangles = [node.part(1) for node in level]
@@ -90,13 +91,13 @@ class Triplets:
 
 
 def first_columns(block: Array, k: int) -> Array:
-    """Return a copy of the first k columns."""
-    return np.array(block[:, :k], order="F")
+    """Return the first k columns, column-major."""
+    return np.asfortranarray(block[:, :k])
 
 
 def _peaks(*blocks: Array) -> Array:
     block = blocks[0] if len(blocks) == 1 else np.vstack(blocks)
-    return np.take_along_axis(block, np.abs(block).argmax(axis=0)[None], axis=0)
+    return signs.peaks(block)[None]
 
 
 def product_triplets(left: Tall, right: Tall) -> Triplets:

@@ -18,7 +18,7 @@ from thinrank._core import graph
 from thinrank._dense import blas
 from thinrank._dense.elimination import complete_pivoting
 from thinrank._dense.norms import epsilon, norm
-from thinrank._dense.orthogonal import householder_qr
+from thinrank._dense.orthogonal import householder_qr, thin_qr
 from thinrank._dense.small import dense_svd, least_squares
 from thinrank._dense.tall import Tall
 from thinrank._dense.tsqr import TSQR, Triplets, blocks_of
@@ -26,9 +26,7 @@ from thinrank._matrices.chunked import Chunked
 from thinrank._matrices.source import ALL, Source
 from thinrank._types import Array, Indices
 
-_SHARE = (
-    0.12  # of the tolerance, for the residual; truncation, which is known exactly, has the rest
-)
+_SHARE = 0.12  # of the tolerance, for the residual; truncation has the rest
 _FIRST_SIZE = 512
 _OVERSAMPLING = 4  # sampled rows for each pivot
 _FAILURES = 8  # rounds that may pass without halving the error
@@ -62,11 +60,11 @@ class _Sample:
         return rows, cols, u, _basis(A.T, rows, self.block[i].T / self._row_weights[i].T)
 
 
-def _divided(A: Source, triangle: Array) -> Array:
+def _factored(A: Source, triangle: Array) -> tuple[Array, Array]:
     out = np.empty(A.shape, A.dtype, order="F")
     for rows in A.row_tiles(A.shape[1]):
-        blas.divide_triangular(A.block(rows, ALL, out[rows]), triangle)
-    return out
+        out[rows] = blas.divide_triangular(A.block(rows, ALL), triangle)
+    return thin_qr(out, overwrite=True)
 
 
 def _basis(A: Chunked, cols: Indices, sketch: Array) -> Tall:
@@ -74,8 +72,8 @@ def _basis(A: Chunked, cols: Indices, sketch: Array) -> Tall:
     triangle = householder_qr(sketch.astype(A.dtype))[1]
     if not triangle.diagonal().all():
         return TSQR(A.tall_columns(cols)).q()
-    blocks = A.on_columns(cols, _divided, graph.shared(triangle))
-    return TSQR(Tall(blocks, A.row_cuts, len(cols), A.dtype)).q()
+    blocks = A.on_columns(cols, _factored, graph.shared(triangle))
+    return TSQR(Tall(blocks, A.row_cuts, len(cols), A.dtype), factored=True).q()
 
 
 def _with_forced(drawn: Indices, chance: Array, forced: Indices) -> tuple[Indices, Array]:
@@ -103,7 +101,7 @@ def cross_svd(job: Job, target: Target) -> Factored:
         found = Triplets(u.times(a), s, v.times(bh.T))
         graph.run(keep=blocks_of(found.u, found.v))
         u, v = found.u, found.v
-        seen = job.prober.probe(found.left, v, u, v)
+        seen = job.prober.probe(u, v, u, v, s)
         error = seen.estimate.error
         whole = norm(s) if error < 0.1 * norm(s) else seen.estimate.norm
         job.problem.progress.step(len(s), seen.estimate.relative)

@@ -37,7 +37,7 @@ def lanczos_svd(job: Job, rank: int) -> Factored | None:
     """Return the leading triplets, or None if the shape or the spectrum does not suit."""
     flipped = job.A.shape[0] < job.A.shape[1]
     A = job.A.T if flipped else job.A
-    n, width = A.shape[1], 16 * math.ceil((1.1 * rank + 6) / 16)
+    n, width = A.shape[1], 8 * math.ceil(1.25 * rank / 8 + 1)
     is_narrow = len(A.col_cuts) == 2 and 6 * width <= n <= _BLOCK_ENTRIES // width
     if not (rank and is_narrow and isinstance(A, ChunkedArray)):
         return None
@@ -107,15 +107,18 @@ def _gram_times(A: Chunked, x: Array) -> Array:
 
 def _strip_products(A: Source, x: Array, whole: float | None) -> tuple[Array, float]:
     """Return AᴴA x / scale² and the scale: the whole matrix's norm, or this tile's."""
-    scale = whole or A.norm() or 0.0
-    total = np.zeros(x.shape, np.result_type(x, float), order="F")
-    if not scale:
-        return total, scale
-    stored, fits = stored_array(A), 1e-8 < scale < 1e8  # within the range of single precision
-    for rows in spans(len(stored), max(_STRIP_ENTRIES // len(x), 256)):
-        strip = np.asarray(stored[rows] if fits else stored[rows] / np.float64(scale), x.dtype)
-        total += blas.adjoint_matmul(strip, blas.matmul(strip, x))
-    return total / scale**2 if fits else total, scale
+    stored, total = stored_array(A), (np.zeros(x.shape, np.result_type(x, float)), 0.0)
+    strips = spans(len(stored), max(_STRIP_ENTRIES // len(x), 256))
+    single = np.empty((max(rows.stop - rows.start for rows in strips), len(x)), x.dtype)
+    for rows in strips:
+        scale, strip = whole or norm(stored[rows]), single[: rows.stop - rows.start]
+        if not math.isfinite(scale):
+            A.norm()  # locates the NaN or inf
+        if scale:
+            np.multiply(stored[rows], np.float64(1 / scale), strip, casting="same_kind")
+            product = blas.adjoint_matmul(strip, blas.matmul(strip, x))
+            total = _add_scaled(whole, total, (product, scale))
+    return total
 
 
 def _add_scaled(whole: float | None, *parts: tuple[Array, float]) -> tuple[Any, float]:

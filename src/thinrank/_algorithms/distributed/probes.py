@@ -9,6 +9,7 @@ import numpy as np
 from thinrank._accuracy.checked import PROBES
 from thinrank._accuracy.estimate import Estimate
 from thinrank._accuracy.neighbours import Neighbours, largest
+from thinrank._accuracy.sampled import squares
 from thinrank._core import graph
 from thinrank._core.graph import Node, task
 from thinrank._core.threads import parallel_map
@@ -63,7 +64,7 @@ def draw(basis: Tall, size: int, rng: np.random.Generator) -> Node:
 
 def _worst(sizes: Array, seed: Any) -> Indices:
     """Return the positions of the largest sizes, and of others drawn by their squares."""
-    weights = (sizes / (sizes.max(initial=0) or 1.0)) ** 2
+    weights = squares(sizes)
     drawn = weighted_subset(np.random.default_rng(seed), weights, _SUSPECTS)[0]
     return np.union1d(drawn, largest(weights, 8)).astype(np.intp)
 
@@ -84,7 +85,7 @@ def _probe_columns(
     def tile(rows: slice) -> tuple[float, float]:
         block = A.block(rows, slice(None)).astype(dtype, copy=False)
         before = norm(column_norms(block) * weights)
-        blas.matmul(left[rows], right.T, block, alpha=-1, beta=1)
+        blas.subtract_from_tile(block, left[rows], right.T)
         seen[rows], after = row_and_column_norms(block)
         return norm(after * weights), before
 
@@ -98,8 +99,13 @@ def _neighbours(A: Source, seed: Any) -> tuple[Indices, Indices, Array]:
     return near.rows, near.cols, near.values
 
 
-def _rows_at(block: Array, index: Indices) -> Array:
-    return block[index]
+def _count(near: tuple[Array, ...]) -> int:
+    return len(near[0])
+
+
+def _rows_at(block: Array, near: tuple[Array, ...], axis: int, scales: Array | float) -> Array:
+    rows: Array = block[near[axis]] * scales
+    return rows
 
 
 def _probe_pairs(
@@ -147,28 +153,30 @@ class Prober:
         pairs = _chunk_pairs(A)
         found = zip(pairs, seeds(rng, len(pairs)), strict=True)
         self._near = {(i, j): A.on(i, j, _neighbours, seed) for (i, j), seed in found}
-        counts = [task(len, near.part(0)) for near in self._near.values()]
-        A.count(graph.run([graph.summed(counts)], keep=list(self._near.values()))[0])
+        kept = list(self._near.values())
+        A.count(graph.run([graph.summed([task(_count, near) for near in kept])], keep=kept)[0])
 
-    def at_neighbours(self, left: Tall, right: Tall) -> Node:
+    def at_neighbours(self, left: Tall, right: Tall, s: Array | float = 1.0) -> Node:
         """Return the norms of the residual and of A at neighbours, and the worst pairs."""
         findings = []
         *streams, last = seeds(self._rng, len(self._near) + 1)
         for ((i, j), near), seed in zip(self._near.items(), streams, strict=True):
-            a = task(_rows_at, left.blocks[i], near.part(0))
-            b = task(_rows_at, right.blocks[j], near.part(1))
+            a = task(_rows_at, left.blocks[i], near, 0, s)
+            b = task(_rows_at, right.blocks[j], near, 1, 1.0)
             corner = np.array([left.cuts[i], right.cuts[j]])
             findings.append(task(_probe_pairs, near, a, b, corner, seed))
         return graph.reduced(_merge_findings, findings, last)
 
-    def probe(self, left: Tall, right: Tall, row_basis: Tall, col_basis: Tall) -> Findings:
-        """Read fresh rows and columns of the residual, drawn with the help of orthonormal bases."""
+    def probe(
+        self, left: Tall, right: Tall, row_basis: Tall, col_basis: Tall, s: Array | float = 1.0
+    ) -> Findings:
+        """Read fresh rows and columns of A − left diag(s) rightᵀ, drawn by orthonormal bases."""
         rows, cols = graph.run([draw(x, _SAMPLED, self._rng) for x in (row_basis, col_basis)])
         (a, in_rows, _), (b, in_cols, _), (close, pairs, _) = graph.run(
             [
-                self._columns(self._A, left, right, *cols),
-                self._columns(self._A.T, right, left, *rows),
-                self.at_neighbours(left, right),
+                self._columns(self._A, left, right, s, *cols),
+                self._columns(self._A.T, right, left, s, *rows),
+                self.at_neighbours(left, right, s),
             ]
         )
         error, whole = np.maximum(np.hypot(a, b) / math.sqrt(2), close).tolist()
@@ -177,7 +185,10 @@ class Prober:
             estimate, np.union1d(in_rows, pairs[:, 0]), np.union1d(in_cols, pairs[:, 1])
         )
 
-    def _columns(self, A: Chunked, left: Tall, right: Tall, cols: Indices, chance: Array) -> Node:
+    def _columns(
+        self, A: Chunked, left: Tall, right: Tall, s: Array | float, cols: Indices, chance: Array
+    ) -> Node:
         *streams, last = seeds(self._rng, len(left.blocks) + 1)
-        arguments = list(left.blocks), right.take(cols), chance, list(left.cuts[:-1]), streams
+        taken = task(np.multiply, right.take(cols), s)
+        arguments = list(left.blocks), taken, chance, list(left.cuts[:-1]), streams
         return graph.reduced(_merge_findings, A.on_columns(cols, _probe_columns, *arguments), last)
