@@ -219,12 +219,3 @@ def test_a_seed_fixes_the_result_which_survives_pickling():
 def test_bad_settings_are_named(settings):
     with pytest.raises(ValueError, match=next(iter(settings))):
         tr.methods.SRQR(**settings)
-
-
-@pytest.mark.parametrize("order", "CF")
-def test_a_large_array_is_pivoted_well_on_a_sparse_sketch(order):
-    a = np.zeros((2900, 2900), order=order)  # coherent: the hardest kind for a sparse sketch
-    places = np.random.default_rng(0).permutation(2900)[:60]
-    a[np.arange(60), places] = 0.5 ** np.arange(60)
-    f = tr.qr(a, 20, rng=0)
-    assert relative_error(a, f) <= 2 * 0.5**20

@@ -13,7 +13,6 @@ from thinrank._dense.greedy import SLACK
 from thinrank._matrices.array import ArraySource
 from thinrank._matrices.source import Source
 from thinrank._results.qr import QR
-from thinrank._types import Array
 
 Factorize = Callable[[Problem], Outcome[QR]]
 
@@ -51,21 +50,8 @@ def fast_srqr(problem: Problem) -> Outcome[QR]:
         pivoting = ExactPivoting(factors, 32, 1.0)
     else:
         width, oversampling = _blocking(problem)
-        array = _large_array(problem.A) if factors.shape == problem.A.shape else None
-        pivoting = SketchedPivoting(
-            factors, width, SLACK, oversampling, "solve", problem.rng, array
-        )
+        pivoting = SketchedPivoting(factors, width, SLACK, oversampling, "solve", problem.rng)
     return grow(problem, pivoting, BOUND, "srqr")
-
-
-def _large_array(A: Source) -> Array | None:
-    """Return the array behind A, checked and counted, if a Gaussian sketch of it would be dear."""
-    if not (isinstance(A, ArraySource) and A.array.dtype == A.dtype) or A.is_streamed:
-        return None
-    if A.array.size < 2**23 or not (A.array.flags.forc and A.norm()):
-        return None
-    A.count(A.array.size)
-    return A.array
 
 
 def _blocking(problem: Problem) -> tuple[int, int]:

@@ -12,7 +12,6 @@ from thinrank._dense.greedy import greedy_columns
 from thinrank._dense.norms import column_norms, epsilon
 from thinrank._dense.random import gaussian
 from thinrank._types import Array, DType, Indices
-from thinrank.sketches import SparseSign
 
 
 def is_noise(length: float, first_length: float, dtype: DType) -> bool:
@@ -80,20 +79,13 @@ class SketchedPivoting(Pivoting):
         oversampling: int,
         update: str,
         rng: np.random.Generator,
-        array: Array | None = None,
     ) -> None:
-        """Sketch A; by sparse signs, at a third of the cost, if it is given as an `array`."""
         height = block_size + oversampling
         self._update = update
-        self._blocks_applied = 0  # to `_omega`, which is (Ω Q)ᴴ, lazily
-        if array is None:
-            self._omega = gaussian(rng, (factors.shape[0], height), factors.dtype)
-            self._omega *= height**-0.5
-            self._sketch = factors.project(self._omega)
-        else:
-            signs = SparseSign(height, len(array), nonzeros=4, rng=rng)
-            self._omega = np.asfortranarray(signs.toarray().T, factors.dtype)
-            self._sketch = np.asfortranarray(signs @ array)
+        self._omega = gaussian(rng, (factors.shape[0], height), factors.dtype)  # (Ω Q)ᴴ, lazily
+        self._omega *= height**-0.5
+        self._blocks_applied = 0
+        self._sketch = factors.project(self._omega)
         super().__init__(factors, block_size, slack)
 
     @property
