@@ -1,4 +1,4 @@
-"""Sums of squares along both axes in one pass."""
+"""Sums of squares, in one pass with other work."""
 
 from thinrank._core.panel cimport Panel, panel
 
@@ -8,6 +8,7 @@ cdef extern from "sums_c/sums.h" nogil:
         int isa, int kind, const void *a, Py_ssize_t m, Py_ssize_t n, Py_ssize_t lead, double scale,
         double *rows, double *cols,
     )
+    double tr_narrow(const double *a, Py_ssize_t n, double scale, float *out)
 
 cdef int ISA = tr_best_isa()
 
@@ -26,4 +27,16 @@ def add_squares(a, double scale, double[::1] rows, double[::1] cols):
         total = tr_add_squares(
             ISA, p.kind, p.data, p.rows, p.cols, p.lead, scale, &rows[0], &cols[0]
         )
+    return total
+
+
+def narrow(const double[:, ::1] a, double scale, float[:, ::1] out):
+    """Round scale · a into `out`; return the sum of its squares before rounding."""
+    cdef double total = 0
+    cdef Py_ssize_t i
+    if a.shape[0] != out.shape[0] or a.shape[1] != out.shape[1]:
+        raise ValueError("the copy does not match the matrix")
+    with nogil:
+        for i in range(a.shape[0] if a.shape[1] else 0):
+            total += tr_narrow(&a[i, 0], a.shape[1], scale, &out[i, 0])
     return total

@@ -1,7 +1,10 @@
 """A copy of a stored matrix in single precision, whose products take half the time."""
 
+import math
+
 import numpy as np
 
+from thinrank._core import _sums
 from thinrank._core.threads import parallel_map, spans
 from thinrank._matrices.array import ArraySource
 from thinrank._matrices.centered import Centered
@@ -10,32 +13,42 @@ from thinrank._matrices.sparse import SparseSource
 from thinrank._matrices.storage import storage
 from thinrank._types import Array, DType
 
+_SAFE_NORMS = 2.0**-20, 2.0**40  # between these, single precision needs no scaling
+
 
 def single_precision(A: Source, rank: int) -> Source | None:
-    """Return A / ‖A‖ in single precision, if work at this rank repays the copy."""
-    whole, (m, n) = A.norm(), A.shape
-    if A.dtype.char not in "dD" or not whole or rank <= 4:
+    """Return a multiple of A in single precision, if work at this rank repays the copy."""
+    m, n = A.shape
+    if A.dtype.char not in "dD" or rank <= 4:
         return None
     dtype = np.dtype(np.complex64 if A.dtype.kind == "c" else np.float32)
     stored = A.base if isinstance(A, Transposed) else A
     copy: Source
     if storage(A) == "dense" and m * n >= 2**20:
-        copy = ArraySource(_rounded(A, whole, dtype))
+        array, size = _rounded(stored, 1.0, dtype)
+        if _SAFE_NORMS[0] < size < _SAFE_NORMS[1]:
+            stored._norm = stored._norm or size  # which spares a pass
+        elif whole := A.norm():
+            del array
+            array, size = _rounded(stored, 1 / whole, dtype)
+        else:
+            return None
+        copy = ArraySource(array if stored is A else array.T)
     elif isinstance(stored, SparseSource) and (m + n) * rank >= max(2**18, stored.matrix.nnz // 4):
-        matrix = stored.matrix if stored is A else stored.matrix.T
+        matrix, whole, size = stored.matrix if stored is A else stored.matrix.T, A.norm(), 1.0
+        if not whole:
+            return None
         values = np.empty(len(matrix.data), dtype)
         np.multiply(matrix.data, 1 / whole, values, casting="same_kind")
         copy = SparseSource(type(matrix)((values, matrix.indices, matrix.indptr), A.shape))
     else:
         return None
-    copy._norm = 1.0
+    copy._norm = size
     return copy
 
 
-def _rounded(A: Source, norm: float, dtype: DType) -> Array:
-    """Return A / norm in another dtype, reading A in the order in which it is stored."""
-    if isinstance(A, Transposed):
-        return _rounded(A.base, norm, dtype).T
+def _rounded(A: Source, scale: float, dtype: DType) -> tuple[Array, float]:
+    """Return scale · A in a narrower dtype, and its norm, reading A in the order of its storage."""
     stored = A.base if isinstance(A, Centered) else A
     assert isinstance(stored, ArraySource)
     a = stored.array
@@ -45,10 +58,12 @@ def _rounded(A: Source, norm: float, dtype: DType) -> Array:
         a, means = a.T, None if means is None else means.T
     out = np.empty(a.shape, dtype)
 
-    def strip(rows: slice) -> None:
+    def strip(rows: slice) -> float:
         values = a[rows] if means is None else a[rows] - means[rows]
-        np.multiply(values, 1 / norm, out[rows], casting="same_kind")
+        values = np.require(values, A.dtype, ("C", "A"))
+        return _sums.narrow(values.view(float), scale, out[rows].view(np.float32))
 
-    parallel_map(strip, spans(len(a), 2**18 // a.shape[1]))
+    # Strips of several huge pages: two threads that reach one page together would both clear it.
+    squares = parallel_map(strip, spans(len(a), min(2**21, a.size // 16) // a.shape[1]))
     A.count(a.size)
-    return out.T if flipped else out
+    return out.T if flipped else out, math.sqrt(sum(squares))

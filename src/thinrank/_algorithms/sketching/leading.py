@@ -110,7 +110,9 @@ def _lanczos(
     hermitian: bool,
 ) -> tuple[Ritz | None, float]:
     """Return Ritz vectors in the dtype of A, and the rounding of the products that made them."""
-    rank, whole = problem.target.limit, A.norm()
+    rank = problem.target.limit
+    narrow = single_precision(A, rank) if fast else None
+    whole = A.norm()
     if not rank or whole == 0:
         return None, 0.0
 
@@ -129,10 +131,9 @@ def _lanczos(
                 accuracy=accuracy,
             )
 
-    narrow = single_precision(A, rank) if fast else None
     if narrow is None or not whole:
         return run(A), product_rounding(A)
-    ritz, rounding = run(narrow), product_rounding(narrow)
+    ritz, rounding, unit = run(narrow), product_rounding(narrow), whole / (narrow.norm() or 1.0)
     A.count(narrow.entries_read)
     del narrow
     if ritz is None:  # on an array, a few wide passes of subspace iteration now cost less
@@ -141,8 +142,8 @@ def _lanczos(
         vectors, r = thin_qr(ritz.vectors.astype(A.dtype), overwrite=True)
         images = ritz.images
         if images is not None:
-            images = np.multiply(images, whole, dtype=A.dtype)
+            images = np.multiply(images, unit, dtype=A.dtype)
             divide_rows(images, r, condition=1.0)
         elif not hermitian:
             rounding = product_rounding(A)  # A V is still to be formed, in full precision
-    return Ritz(vectors, ritz.values.astype(real_dtype(A.dtype)) * whole, images), rounding
+    return Ritz(vectors, ritz.values.astype(real_dtype(A.dtype)) * unit, images), rounding

@@ -61,3 +61,15 @@ TR_TARGET_AVX2 static double sums_avx2(SUMS_PARAMETERS) { return sums_body(SUMS_
 static double sums_baseline(SUMS_PARAMETERS) { return sums_body(SUMS_ARGUMENTS); }
 
 static double tr_add_squares(int isa, SUMS_PARAMETERS) { return TR_PICK(sums, isa)(SUMS_ARGUMENTS); }
+
+/* Round scale * a to single precision, and sum its squares on the way. Memory sets the pace. */
+static double tr_narrow(const double *restrict a, ptrdiff_t n, double scale, float *restrict out) {
+    double total = 0;
+    _Pragma("omp simd simdlen(8) reduction(+ : total)")
+    for (ptrdiff_t i = 0; i < n; i++) {
+        double value = scale * a[i];
+        out[i] = (float)value;
+        total += value * value;
+    }
+    return total;
+}
