@@ -51,15 +51,16 @@ def _facing_pairs(
     """Return a few close pairs if the sets are apart and the kernel is flat; a search can wait."""
     (x_low, x_high), (y_low, y_high) = _box(x), _box(y)
     gap = np.maximum(y_low - x_high, 0) - np.maximum(x_low - y_high, 0)
-    if norm(gap) <= 0.1 * max(norm(x_high - x_low), norm(y_high - y_low)):
+    distance = norm(gap)
+    if distance <= 0.1 * max(norm(x_high - x_low), norm(y_high - y_low)):
         return None
-    direction = (gap / norm(gap)).astype(x.dtype)
+    direction = (gap / distance).astype(x.dtype)
     rows, cols = (
         largest(blas.matvec(x, direction), _FRONT),
         largest(blas.matvec(y, -direction), _FRONT),
     )
     front = np.abs(A.block(rows, cols))
-    typical = A.block(uniform_subset(rng, len(x), _FRONT), uniform_subset(rng, len(y), _FRONT))
+    typical = A.block(*(rng.random((2, _FRONT)) * [[len(x)], [len(y)]]).astype(np.intp))
     if not front.max() < _FLAT * np.abs(typical).mean():
         return None
     return rows, cols[front.argmax(axis=1)]
@@ -67,11 +68,10 @@ def _facing_pairs(
 
 def _box(points: Array) -> tuple[Array, Array]:
     """Return two opposite corners of the bounding box."""
-    low, high = points[0].astype(float), points[0].astype(float)
-    for rows in spans(len(points), 2**14):
-        tile = np.ascontiguousarray(points[rows].T)  # NumPy reduces long rows far faster
-        low, high = np.minimum(low, tile.min(axis=1)), np.maximum(high, tile.max(axis=1))
-    return low, high
+    if len(points) > 2**14:
+        return _box(np.vstack([_box(points[rows]) for rows in spans(len(points), 2**14)]))
+    across = np.ascontiguousarray(points.T, float)  # NumPy reduces long rows far faster
+    return across.min(axis=1), across.max(axis=1)
 
 
 def largest(values: Array, count: int) -> Indices:

@@ -17,7 +17,7 @@ from thinrank._core.threads import parallel_map
 from thinrank._dense import blas
 from thinrank._dense.norms import column_norms, norm, row_and_column_norms, row_norms
 from thinrank._dense.orthogonal import leverage
-from thinrank._dense.random import weighted_subset
+from thinrank._dense.random import mixture, weighted_subset
 from thinrank._matrices.source import Source
 from thinrank._results.low_rank import SVD, LowRank
 from thinrank._types import Array
@@ -35,16 +35,6 @@ class Probe:
 def squares(sizes: Array) -> Array:
     """Return weights in proportion to the squares of sizes, however huge or tiny those are."""
     weights: Array = (sizes / (sizes.max(initial=0) or 1.0)) ** 2
-    return weights
-
-
-def mixture(*scores: Array) -> Array:
-    """Return sampling weights to which each non-zero array of scores gives an equal share."""
-    weights = np.zeros(len(scores[0]))
-    for score in scores:
-        total = score.sum()
-        if total > 0:
-            weights += score / total
     return weights
 
 

@@ -18,6 +18,11 @@ def row_tiles(rows: int, width: int, dtype: DType) -> list[slice]:
     return spans(rows, max(256, TILE_BYTES // (max(width, 1) * dtype.itemsize)))
 
 
+def is_worth_threads(a: Array) -> bool:
+    """Tell whether a tall matrix times a square one takes much longer than waking a thread."""
+    return a.nbytes * max(a.shape[1], 16) >= 2**25
+
+
 def is_panel(a: Array) -> bool:
     """Tell whether BLAS can read a matrix where it lies."""
     return _blas.is_panel(a)
@@ -73,7 +78,7 @@ def gram(a: Array) -> Array:
 
     # A threaded BLAS splits the small result, not the long sum. The parts depend on the shape
     # alone, so the rounding does not depend on the number of threads.
-    parts = parallel_map(part, spans(m, max(4096, 8 * k, m // 64)))
+    parts = parallel_map(part, spans(m, max(4096, 8 * k, m // 64)), threaded=is_worth_threads(a))
     upper = sum(parts[1:], parts[0]) if parts else np.zeros((k, k), a.dtype)
     whole: Array = np.add(upper, adjoint(upper), order="F")
     whole.ravel(order="K")[:: k + 1] /= 2
@@ -115,5 +120,5 @@ def multiply_in_place(a: Array, w: Array) -> Array:
         if not (is_panel(part) and _tall.product(part, w, part[:, : w.shape[1]])):
             part[:, : w.shape[1]] = matmul(part, w)
 
-    parallel_map(tile, row_tiles(len(a), a.shape[1], a.dtype))
+    parallel_map(tile, row_tiles(len(a), a.shape[1], a.dtype), threaded=is_worth_threads(a))
     return a[:, : w.shape[1]]

@@ -1,6 +1,7 @@
 """Euclidean norms that neither overflow nor underflow."""
 
 import math
+from functools import cache
 
 import numpy as np
 from scipy.linalg.blas import dnrm2, dznrm2
@@ -13,11 +14,13 @@ from thinrank._types import Array, DType
 _SHORT_NORMS = {np.dtype(float): dnrm2, np.dtype(complex): dznrm2}
 
 
+@cache
 def epsilon(dtype: DType) -> float:
     """Return the spacing of the dtype's numbers near 1."""
     return float(np.finfo(dtype).eps)
 
 
+@cache
 def real_dtype(dtype: DType) -> DType:
     """Return the dtype of the real part."""
     return np.finfo(dtype).dtype
@@ -69,9 +72,9 @@ def norm(a: Array) -> float:
 
 def tail_norms(s: Array) -> Array:
     """Return ‖s[k:]‖ for k = 0, …, len(s)."""
-    size = np.abs(s).astype(float)
-    scale = size.max(initial=0.0) or 1.0
-    tails: Array = scale * np.sqrt(np.append(np.cumsum((size[::-1] / scale) ** 2)[::-1], 0.0))
+    rising = np.zeros(len(s) + 1)
+    rising[:0:-1] = np.abs(s)
+    tails: Array = np.hypot.accumulate(rising)[::-1]
     return tails
 
 

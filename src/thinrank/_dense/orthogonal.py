@@ -71,7 +71,8 @@ def divide_rows(a: Array, r: Array, condition: float) -> None:
         if condition < 100
         else (r, blas.divide_triangular)
     )
-    parallel_map(lambda rows: apply(a[rows], t), blas.row_tiles(len(a), len(r), a.dtype))
+    tiles = blas.row_tiles(len(a), len(r), a.dtype)
+    parallel_map(lambda rows: apply(a[rows], t), tiles, threaded=blas.is_worth_threads(a))
 
 
 def householder_qr(a: Array) -> tuple[Array, Array]:

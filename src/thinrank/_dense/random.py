@@ -1,9 +1,16 @@
 """Random vectors, and samples of indices."""
 
+from collections.abc import Iterable
+from itertools import repeat
+
 import numpy as np
 
+from thinrank._core import _sampling
 from thinrank._dense.norms import real_dtype
 from thinrank._types import Array, DType, Indices
+
+_NONE = np.empty(0, np.intp)
+_EQUAL = repeat(1.0)
 
 
 def gaussian(rng: np.random.Generator, shape: tuple[int, int], dtype: DType) -> Array:
@@ -40,14 +47,17 @@ def weighted_subset(rng: np.random.Generator, weights: Array, size: int) -> tupl
     support = np.count_nonzero(weights)
     if size >= support:
         return np.flatnonzero(weights), np.ones(support)
-    chance = weights * (size / weights.sum())
-    for _ in range(3):
-        certain = chance >= 1
-        taken = np.count_nonzero(certain)
-        if not taken or taken >= size:
-            break
-        chance[certain] = 0
-        chance *= (size - taken) / max(chance.sum(), 1e-200)
-        chance[certain] = 1
-    drawn = np.flatnonzero(rng.random(len(chance)) < chance)
-    return drawn, np.minimum(chance[drawn], 1.0)
+    chances, drawn = rng.random(len(weights)), np.empty(len(weights), np.intp)
+    count = _sampling.draw(np.ascontiguousarray(weights, float), size, chances, drawn)
+    return drawn[:count].copy(), chances[:count].copy()
+
+
+def mixture(*scores: Array, shares: Iterable[float] = _EQUAL, without: Indices = _NONE) -> Array:
+    """Return sampling weights to which each non-zero array of scores gives its share.
+
+    The indices `without` get no weight, and their scores do not count.
+    """
+    weights = np.zeros(len(scores[0]))
+    for score, share in zip(scores, shares, strict=False):
+        _sampling.add_share(weights, np.ascontiguousarray(score, float), share, without)
+    return weights

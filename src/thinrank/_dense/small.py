@@ -18,6 +18,10 @@ def dense_svd(a: Array) -> tuple[Array, Array, Array]:
             np.empty(0, real_dtype(a.dtype)),
             np.empty((0, n), a.dtype),
         )
+    if a.size <= 4096:  # SciPy's checks and workspace query would cost a quarter of the time
+        u, s, vh, info = get_lapack_funcs("gesdd", (a,))(a, full_matrices=False)
+        if not info:
+            return u, s, vh
     try:
         u, s, vh = scipy.linalg.svd(a, full_matrices=False, check_finite=False)
     except np.linalg.LinAlgError:  # divide and conquer fails on rare inputs that QR iteration takes

@@ -1,6 +1,5 @@
 """What every result shares: it is immutable, carries a report, and can be taken apart."""
 
-import copy
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -35,8 +34,8 @@ class Result:
         vars(self).update({name: read_only(value) for name, value in values.items()})
 
     def _with_report(self, report: Report | None) -> Self:
-        result = copy.copy(self)
-        result._set(report=report)
+        result = object.__new__(type(self))
+        vars(result).update(vars(self), report=report)
         return result
 
     def _state(self) -> dict[str, Any]:

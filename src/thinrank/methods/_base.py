@@ -58,9 +58,11 @@ def resolve(method: object, family: type[Any], argument: str = "method") -> Any:
     """Return the object of `family` that a user's argument stands for, or None for "auto"."""
     if isinstance(method, family):
         return method
+    if isinstance(method, str) and method == "auto":
+        return None
     known = named_methods(family)
-    if isinstance(method, str) and (method == "auto" or method in known):
-        return None if method == "auto" else known[method]()
+    if isinstance(method, str) and method in known:
+        return known[method]()
     error = ValueError if isinstance(method, str | Method) else TypeError
     raise error(
         f"{argument} must be one of {', '.join(map(repr, ['auto', *sorted(known)]))}, or an "

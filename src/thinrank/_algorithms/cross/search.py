@@ -9,12 +9,12 @@ from thinrank._accuracy.checked import probe_products
 from thinrank._accuracy.estimate import Estimate
 from thinrank._accuracy.neighbours import Neighbours
 from thinrank._accuracy.problem import Problem, Progress
-from thinrank._accuracy.sampled import mixture, probe_residual, squares
+from thinrank._accuracy.sampled import probe_residual, squares
 from thinrank._algorithms.cross.climbing import climb
 from thinrank._algorithms.cross.factors import CrossFactors, Factor
 from thinrank._dense.elimination import Pivots, complete_pivoting
 from thinrank._dense.norms import epsilon, norm, row_norms
-from thinrank._dense.random import uniform_subset, weighted_subset
+from thinrank._dense.random import mixture, uniform_subset, weighted_subset
 from thinrank._matrices.source import Submatrix
 from thinrank._types import Array, Indices
 
@@ -112,17 +112,13 @@ class Search:
         """
         size = np.maximum(self._peaks[factor], np.sqrt(factor.scores) * self.estimate.norm)
         matters = squares(np.minimum(size, 0.01 * self.goal(1.0)))
-        scores = [matters, factor.scores.copy(), *evidence]
-        for score in scores:
-            score[factor.pivots] = 0
-        weights = mixture(*scores[1:]) + mixture(matters) / 2 + 0.5 / factor.length
-        weights[factor.pivots] = 0
-        return weights
+        scores = np.ones(factor.length), matters, factor.scores, *evidence
+        return mixture(*scores, shares=(0.5, 0.5, 1, 1, 1), without=factor.pivots)
 
     def _pivot(self, share: float) -> tuple[int, bool]:
         """Take pivots from a sample of the residual; tell how many, and if it was too small."""
         factors, (m, n) = self.factors, self.A.shape
-        side = int(np.clip(math.sqrt((m + n) * max(7, factors.rank / 6)), 48, POOL))
+        side = min(max(int(math.sqrt((m + n) * max(7, factors.rank / 6))), 48), POOL)
         height, width = max(side, side**2 // n), max(side, side**2 // m)
         row_weights = self._weights(factors.left, self._in_rows, self._suspects)
         rows, row_chance = weighted_subset(self.rng, row_weights, height)

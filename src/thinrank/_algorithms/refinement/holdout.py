@@ -12,12 +12,13 @@ import numpy as np
 
 from thinrank._accuracy.estimate import Estimate
 from thinrank._accuracy.neighbours import Neighbours
-from thinrank._accuracy.sampled import mixture, squares
+from thinrank._accuracy.sampled import squares
 from thinrank._algorithms.refinement.regression import stream_columns, subtracted
 from thinrank._algorithms.refinement.sampling import stratified
 from thinrank._core.threads import parallel_map
 from thinrank._dense import blas
 from thinrank._dense.norms import column_norms, norm
+from thinrank._dense.random import mixture
 from thinrank._matrices.source import Source
 from thinrank._results.low_rank import SVD, LowRank
 from thinrank._types import Array

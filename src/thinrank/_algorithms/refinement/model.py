@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from thinrank._accuracy.sampled import mixture, squares
+from thinrank._accuracy.sampled import squares
 from thinrank._algorithms.cross.factors import Factor
 from thinrank._algorithms.refinement.pivots import PivotSearch
 from thinrank._algorithms.refinement.regression import stream_columns
@@ -18,7 +18,7 @@ from thinrank._algorithms.refinement.sampling import stratified
 from thinrank._dense import blas
 from thinrank._dense.norms import real_dtype, row_norms
 from thinrank._dense.orthogonal import thin_qr
-from thinrank._dense.random import gaussian
+from thinrank._dense.random import gaussian, mixture
 from thinrank._dense.small import dense_svd
 from thinrank._matrices.source import Source
 from thinrank._results.low_rank import SVD

@@ -7,11 +7,11 @@ import numpy as np
 
 from thinrank._accuracy.neighbours import Neighbours, largest
 from thinrank._accuracy.problem import Problem
-from thinrank._accuracy.sampled import mixture, probe_residual, squares
+from thinrank._accuracy.sampled import probe_residual, squares
 from thinrank._algorithms.cross.factors import CrossFactors, Factor
 from thinrank._dense.elimination import complete_pivoting
 from thinrank._dense.norms import epsilon, norm, row_norms
-from thinrank._dense.random import weighted_subset
+from thinrank._dense.random import mixture, weighted_subset
 from thinrank._results.low_rank import SVD
 from thinrank._types import Array, Indices
 
