@@ -1,10 +1,11 @@
 """Dask input: against Dask's own randomized SVD, one worker against two, and the traffic.
 
-``python -m benchmarks.dask_arrays --traffic`` prints the counts of docs/dask.md instead of times.
+``python -m benchmarks.dask_arrays --traffic`` prints the counts of docs/clusters.md instead of times.
 """
 
 import sys
 from contextlib import contextmanager
+from functools import partial
 from unittest import mock
 
 import dask
@@ -12,6 +13,7 @@ import dask.array as da
 import numpy as np
 from dask.sizeof import sizeof
 from distributed import Client, LocalCluster, wait
+from scipy.spatial.distance import cdist
 from threadpoolctl import threadpool_limits
 
 import thinrank as tr
@@ -70,33 +72,37 @@ def against_svd_compressed(scale):
     )
 
 
-def two_workers(scale):
-    n, times, errors = max(int(1_000_000 * scale), 4000), [], []
-    for workers in (1, 2):
-        with cluster(workers):
-            x, y = points(n, 4), points(n, 4, 2.0)
-            wait([x, y])
-            K = tr.KernelMatrix(x, y, "inverse_distance")
-            seconds, f = timed(lambda K=K: tr.svd(K, rtol=1e-6, rng=0), repeats=2, budget=15)
-            index = np.ix_(*np.random.default_rng(1).integers(n, size=(2, 1000)))
-            block = K[index]
-            errors.append(np.linalg.norm(block - f[index]) / np.linalg.norm(block))
-            times.append(seconds)
-    return Row(
-        f"svd, 1/r on {n} × {n} Dask points, rtol 1e-6, two workers",
-        times[1],
-        "one worker",
-        times[0],
-        errors[1],
-        errors[0],
-        target="1.6×",
-        met=times[0] >= 1.6 * times[1],
-    )
+def kernel_runs(workers, n, tolerances):
+    """Yield the time, and the error on a block of 1000², at each tolerance."""
+    with cluster(workers):
+        x, y = points(n, 4), points(n, 4, 2.0)
+        wait([x, y])
+        K = tr.KernelMatrix(x, y, "inverse_distance")
+        rows, cols = np.random.default_rng(1).integers(n, size=(2, 1000))
+        block = 1 / cdist(x.compute()[rows], y.compute()[cols])
+
+        def job(rtol):
+            f = tr.svd(K, rtol=rtol, rng=0)
+            wait([f.U, f.Vh])
+            return f
+
+        for rtol in tolerances:
+            seconds, f = timed(partial(job, rtol), repeats=2, budget=25)
+            yield seconds, np.linalg.norm(block - f[np.ix_(rows, cols)]) / np.linalg.norm(block)
+            del f
+
+
+def two_workers(scale, tolerances=(1e-6, 1e-10)):
+    n = max(int(1_000_000 * scale), 4000)
+    runs = [list(kernel_runs(workers, n, tolerances)) for workers in (1, 2)]
+    for rtol, (one, its_error), (two, error) in zip(tolerances, *runs, strict=True):
+        job, met = f"svd, 1/r on {n} Dask points, rtol {rtol:.0e}, two workers", one >= 1.6 * two
+        yield Row(job, two, "one worker", one, error, its_error, target="1.6×", met=met)
 
 
 def rows(scale):
     yield against_svd_compressed(scale)
-    yield two_workers(scale)
+    yield from two_workers(scale)
 
 
 def transfers(dask_worker):

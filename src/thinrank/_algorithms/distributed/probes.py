@@ -124,10 +124,15 @@ def _centre(points: Array) -> Array:
 
 
 def _chunk_pairs(A: ChunkedKernel) -> list[tuple[int, int]]:
-    """Pair each chunk with those of the other set whose centres are nearest."""
+    """Pair each chunk with those of the other set whose centres are nearest.
+
+    The points are kept on the workers from here on, so that later graphs do not check them again.
+    """
     if A.x is A.y:
+        graph.run(keep=A.x.blocks)
         return [(i, i) for i in range(len(A.x.blocks))]
-    x, y = graph.run([graph.joined([task(_centre, b) for b in p.blocks]) for p in (A.x, A.y)])
+    centres = [graph.joined([task(_centre, b) for b in p.blocks]) for p in (A.x, A.y)]
+    x, y = graph.run(centres, keep=[*A.x.blocks, *A.y.blocks])
 
     def partners(own: Array, others: Array) -> list[tuple[int, int]]:
         nearest = (largest(-row_norms(others - centre), _PARTNERS) for centre in own)
