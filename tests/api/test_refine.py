@@ -157,7 +157,9 @@ def test_leverage_reads_each_sampled_row_and_column_once():
 
 def test_leverage_keeps_sparse_rows_and_columns_sparse():
     rng = np.random.default_rng(0)
-    x, y = (scipy.sparse.random_array(s, density=0.1, rng=rng) for s in ((400, 4), (4, 300)))
+    x, y = (
+        scipy.sparse.random_array(s, density=0.1, random_state=rng) for s in ((400, 4), (4, 300))
+    )
     a = (x @ y).tocsr()
     f = tr.refine(a, crude(a.toarray(), 4), solver="leverage", rng=0)
     assert scipy.sparse.issparse(f.C)

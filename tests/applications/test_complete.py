@@ -161,7 +161,7 @@ def test_tiny_inputs_give_finite_results(m, n, seed, method):
 @pytest.mark.parametrize("method", METHODS)
 def test_memory_follows_the_observed_entries(method):
     rng = np.random.default_rng(0)
-    M = scipy.sparse.random_array((5000, 5000), density=0.005, format="csr", rng=rng)
+    M = scipy.sparse.random_array((5000, 5000), density=0.005, format="csr", random_state=rng)
     tracemalloc.start()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", tr.AccuracyWarning)

@@ -44,13 +44,15 @@ def test_truncated_svd_matches_arpack(form):
 @pytest.mark.parametrize("cls", [PCA, TruncatedSVD])
 @pytest.mark.parametrize("share", [0.3, 0.9])
 def test_variance_target_on_sparse_data(cls, share):
-    x = scipy.sparse.random_array((600, 300), density=0.05, rng=0) * 0.98 ** np.arange(300)
+    x = scipy.sparse.random_array((600, 300), density=0.05, random_state=0) * 0.98 ** np.arange(300)
     explained = cls(share, random_state=0).fit_transform(x).var(axis=0) / x.toarray().var(0).sum()
     assert explained[:-1].sum() <= share <= explained.sum()
 
 
 def test_sparse_data_is_never_made_dense():
-    x = scipy.sparse.random_array((20_000, 3000), density=1e-3, rng=0) * 0.9 ** np.arange(3000)
+    x = scipy.sparse.random_array((20_000, 3000), density=1e-3, random_state=0) * 0.9 ** np.arange(
+        3000
+    )
     tracemalloc.start()
     PCA(3, random_state=0).fit_transform(x)
     peak = tracemalloc.get_traced_memory()[1]

@@ -74,8 +74,9 @@ def dual_coefficients(factor: Cholesky, coefficients: Array) -> Array:
     """Turn coefficients of the features into coefficients of the landmarks' kernel functions."""
     triangle, rotation = factor._map.triangle, factor._map.rotation
     rotated = coefficients if rotation is None else blas.matmul(rotation, coefficients)
-    dual: Array = scipy.linalg.solve_triangular(triangle, rotated, trans="T", lower=True)
-    return dual
+    return blas.divide_triangular(
+        rotated.T.astype(np.result_type(rotated, triangle)), triangle, lower=True
+    ).T
 
 
 class Ridge:

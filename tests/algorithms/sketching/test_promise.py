@@ -70,7 +70,7 @@ def test_single_precision_passes_keep_the_promise(name, dtype):
 def test_gemat11():
     A = scipy.io.mmread(data_file("mtx/gemat11.mtx")).tocsr()
     U, s, Vh = tr.svd(A, 100, rng=0)
-    whole, best = A.power(2).sum(), np.sum(svds(A, 100, solver="propack", rng=0)[1] ** 2)
+    whole, best = A.power(2).sum(), np.sum(svds(A, 100, solver="propack", random_state=0)[1] ** 2)
     missed = whole - 2 * np.sum(U * s * (A @ Vh.T)) + np.sum(s**2)
     assert missed <= 1.01**2 * (whole - best)
 
