@@ -1,6 +1,6 @@
 """Dask input: against Dask's own randomized SVD, one worker against two, and the traffic.
 
-``python -m benchmarks.dask_arrays --traffic`` prints the counts of docs/clusters.md instead of times.
+``python -m benchmarks.dask_arrays --traffic`` prints the counts of docs/clusters.md instead.
 """
 
 import sys

@@ -44,3 +44,15 @@ def test_bad_approximations_are_named():
         tr.estimate_error(np.eye(2), (np.eye(2), np.eye(2)))
     with pytest.raises(ValueError, match="approximation must have shape"):
         tr.estimate_error(np.eye(3), tr.LowRank(np.eye(2), np.eye(2)))
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_an_error_in_one_faint_entry_of_a_narrow_kernel_is_seen(seed):
+    K = tr.KernelMatrix(*tr.gallery.hard_block(), tr.kernels.Gaussian(800**-0.5))
+    a = K.toarray()
+    rows, cols = (np.argsort(-a.max(axis))[:60] for axis in (1, 0))
+    left, right = np.zeros((700, 60)), np.zeros((60, 6000))
+    left[:, :], right[np.arange(60), cols] = a[:, cols], 1
+    left[rows[50], 55] += 1e-8 * np.linalg.norm(a)
+    f = tr.LowRank(left, right)
+    assert tr.estimate_error(K, f, rng=seed).error > 0.5 * relative_error(a, f)

@@ -79,6 +79,16 @@ def test_a_narrow_kernel_is_found_without_its_points(seed):
     assert relative_error(a, cross(as_function(a), rtol=1e-8, rng=seed)) <= 1e-8
 
 
+def test_a_residual_in_one_row_of_a_narrow_kernel_is_not_missed():
+    K = tr.KernelMatrix(*tr.gallery.hard_block(), tr.kernels.Gaussian(800**-0.5))
+    a = K.toarray()
+    rows, cols = (np.flatnonzero(a.max(axis) > 1e-25) for axis in (1, 0))
+    for seed in range(120):  # sampled rows and neighbours alone miss it once in 25 runs
+        f = tr.svd(K, rtol=1e-12, rng=seed)
+        error = np.linalg.norm(a[np.ix_(rows, cols)] - f[np.ix_(rows, cols)])
+        assert error <= 1e-12 * np.linalg.norm(a[rows])
+
+
 def test_geometry_finds_one_close_pair_between_two_distant_sets():
     x, y = tr.gallery.two_cubes(3000)
     x[17], y[2500] = [1.5, 5, 0], [1.5, 5, 1e-3]

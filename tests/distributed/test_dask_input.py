@@ -301,3 +301,11 @@ def test_dask_is_not_imported_for_other_input():
     subprocess.run(
         [sys.executable, "-c", f"import sys, thinrank as tr; {code}"], check=True, timeout=60
     )
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_residual_in_one_row_of_a_narrow_kernel_is_not_missed(seed):
+    (x, y), kernel = tr.gallery.hard_block(2), tr.kernels.Gaussian(800**-0.5)
+    K = tr.KernelMatrix(da.from_array(x, 350), da.from_array(y, 3000), kernel)
+    f = tr.svd(K, rtol=1e-12, rng=seed)
+    assert relative_error(tr.KernelMatrix(x, y, kernel).toarray(), f) <= 1e-12

@@ -13,9 +13,10 @@ import numpy as np
 
 from thinrank._accuracy.estimate import Estimate
 from thinrank._accuracy.neighbours import Neighbours
+from thinrank._accuracy.support import residual_on_support
 from thinrank._core.threads import parallel_map
 from thinrank._dense import blas
-from thinrank._dense.norms import column_norms, norm, row_and_column_norms, row_norms
+from thinrank._dense.norms import column_norms, epsilon, norm, row_and_column_norms, row_norms
 from thinrank._dense.orthogonal import leverage
 from thinrank._dense.random import mixture, weighted_subset
 from thinrank._matrices.source import Source
@@ -51,7 +52,13 @@ def sampled_error(A: Source, approximation: LowRank, rng: np.random.Generator) -
     row_weights = weights(approximation._left, in_rows)
     col_weights = weights(approximation._right.T, in_cols)
     size = int(np.clip(3 * approximation.rank, 24, 48))
-    return probe_residual(A, approximation, row_weights, col_weights, size, near, rng).estimate
+    found = probe_residual(A, approximation, row_weights, col_weights, size, near, rng).estimate
+    if not len(near.values):
+        return found
+    peaks = near.peaks(np.abs(near.values))
+    level = 0.1 * max(found.error, epsilon(A.dtype) * found.norm)
+    seen, _ = residual_on_support(A, approximation, peaks, level, rng)
+    return Estimate(max(found.error, norm(seen)), found.norm, "sampled")
 
 
 def probe_residual(

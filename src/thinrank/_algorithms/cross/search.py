@@ -10,6 +10,7 @@ from thinrank._accuracy.estimate import Estimate
 from thinrank._accuracy.neighbours import Neighbours
 from thinrank._accuracy.problem import Problem, Progress
 from thinrank._accuracy.sampled import probe_residual, squares
+from thinrank._accuracy.support import is_localized, residual_on_support
 from thinrank._algorithms.cross.climbing import climb
 from thinrank._algorithms.cross.factors import CrossFactors, Factor
 from thinrank._dense.elimination import Pivots, complete_pivoting
@@ -21,6 +22,7 @@ from thinrank._types import Array, Indices
 PROBES = 12  # rows, and columns, of each probe
 POOL = 288  # the side of the sample on which pivots are chosen; it fits the second-level cache
 OVERSHOOT = 0.4  # pivots fit their own sample better than the rest of the matrix
+SLOW_SHARE = 0.4  # of the tolerance: the residual that suffices if the spectrum falls slowly
 REHEARSAL = 8192  # the side of the submatrix that supplies the first pivots of a much larger one
 
 
@@ -81,7 +83,7 @@ class Search:
                 self._probe()
                 is_noise = self.estimate.relative < self._rounding
                 self.setbacks += not added or (is_noise and self.estimate.error > 0.7 * before)
-                if self.is_slow and self._is_done(0.4):
+                if self.is_slow and self._is_done(SLOW_SHARE):
                     break  # more accuracy would cost more pivots than recompression can save
                 self.problem.target.refuse_if_hopeless(
                     self.factors.rank, self.estimate.error, self.estimate.norm
@@ -104,14 +106,23 @@ class Search:
         estimate, full = self.estimate, self.factors.rank >= self.limit
         return estimate.error <= self.goal(share) or (full and math.isfinite(estimate.error))
 
+    @property
+    def _least_size(self) -> float:
+        """The size below which a row or column cannot matter at this tolerance."""
+        return 0.01 * self.goal(1.0)
+
+    def _sizes(self, factor: Factor) -> Array:
+        """Return a generous guess at the size of each of A's rows along a factor."""
+        sizes: Array = np.maximum(self._peaks[factor], np.sqrt(factor.scores) * self.estimate.norm)
+        return sizes
+
     def _weights(self, factor: Factor, *evidence: Array) -> Array:
         """Mix uniform weights, leverage and the residuals seen; a pivot has no residual left.
 
         Half of the uniform share goes to the rows large enough to matter at this tolerance. Under
         a localized kernel those are few, and are then all taken.
         """
-        size = np.maximum(self._peaks[factor], np.sqrt(factor.scores) * self.estimate.norm)
-        matters = squares(np.minimum(size, 0.01 * self.goal(1.0)))
+        matters = squares(np.minimum(self._sizes(factor), self._least_size))
         scores = np.ones(factor.length), matters, factor.scores, *evidence
         return mixture(*scores, shares=(0.5, 0.5, 1, 1, 1), without=factor.pivots)
 
@@ -173,12 +184,25 @@ class Search:
         self.estimate = probe.estimate
         if self._climbs and self.estimate.error <= self.goal(1.0):
             self._climb()
+        if self._is_done(SLOW_SHARE):
+            self._read_support()
+
+    def _read_support(self) -> None:
+        """Before a localized matrix is taken as done, read the block that holds its weight."""
+        left, right, level = self.factors.left, self.factors.right, self._least_size
+        if is_localized(self._sizes(left), self._sizes(right), level):
+            peaks, found = (self._peaks[left], self._peaks[right]), self.factors.approximation()
+            self._take_in(*residual_on_support(self.A, found, peaks, level, self.rng))
 
     def _climb(self) -> None:
         """Do for a localized matrix without points what nearest neighbours do for one with them."""
         in_rows, in_cols = climb(self.factors, self.rng)
         for factor, seen in (self.factors.left, in_rows), (self.factors.right, in_cols):
             self._peaks[factor] = np.maximum(self._peaks[factor], seen)
+        self._take_in(in_rows, in_cols)
+
+    def _take_in(self, in_rows: Array, in_cols: Array) -> None:
+        """Note residuals that were seen; their norm is a lower bound on the error."""
         self._in_rows = np.maximum(self._in_rows, in_rows)
         self._in_cols = np.maximum(self._in_cols, in_cols)
         known, found = self.estimate, norm(in_rows)

@@ -16,6 +16,7 @@ from thinrank._core.threads import parallel_map
 from thinrank._dense import blas
 from thinrank._dense.norms import (
     column_norms,
+    epsilon,
     norm,
     row_and_column_norms,
     row_norms,
@@ -29,6 +30,7 @@ from thinrank._types import Array, Indices
 
 _SAMPLED = 32  # rows, and columns, of a sampled estimate
 _SUSPECTS = 256  # rows, and columns, that a probe names for each of its two kinds of evidence
+_SUPPORT = 2048  # the most pairs of neighbours among which a kernel counts as localized
 _PARTNERS = 8  # chunks of the other set in which a chunk's points look for their neighbours
 
 
@@ -99,8 +101,22 @@ def _neighbours(A: Source, seed: Any) -> tuple[Indices, Indices, Array]:
     return near.rows, near.cols, near.values
 
 
-def _count(near: tuple[Array, ...]) -> int:
-    return len(near[0])
+def _strongest(*parts: tuple[int, Indices, Array]) -> tuple[int, Indices, Array]:
+    """Add up counts of pairs, and keep the places and sizes of the largest entries among them."""
+    counts, places, sizes = zip(*parts, strict=True)
+    kept = largest(np.concatenate(sizes), _SUPPORT)
+    return sum(counts), np.concatenate(places)[kept], np.concatenate(sizes)[kept]
+
+
+def _summary(near: tuple[Indices, Indices, Array], corner: Array) -> tuple[int, Indices, Array]:
+    rows, cols, values = near
+    return _strongest((len(rows), np.column_stack([rows, cols]) + corner, np.abs(values)))
+
+
+def _block_residual(
+    block: Array, left: Array, s: Array | float, right: Array
+) -> tuple[Array, Array]:
+    return row_and_column_norms(_subtract(block, left * s, right.T))
 
 
 def _rows_at(block: Array, near: tuple[Array, ...], axis: int, scales: Array | float) -> Array:
@@ -158,8 +174,13 @@ class Prober:
         pairs = _chunk_pairs(A)
         found = zip(pairs, seeds(rng, len(pairs)), strict=True)
         self._near = {(i, j): A.on(i, j, _neighbours, seed) for (i, j), seed in found}
-        kept = list(self._near.values())
-        A.count(graph.run([graph.summed([task(_count, near) for near in kept])], keep=kept)[0])
+        summaries = [task(_summary, near, self._corner(*at)) for at, near in self._near.items()]
+        summary = graph.reduced(_strongest, summaries)
+        count, self._places, self._sizes = graph.run([summary], keep=[*self._near.values()])[0]
+        A.count(count)
+
+    def _corner(self, i: int, j: int) -> Array:
+        return np.array([self._A.row_cuts[i], self._A.col_cuts[j]])
 
     def at_neighbours(self, left: Tall, right: Tall, s: Array | float = 1.0) -> Node:
         """Return the norms of the residual and of A at neighbours, and the worst pairs."""
@@ -168,8 +189,7 @@ class Prober:
         for ((i, j), near), seed in zip(self._near.items(), streams, strict=True):
             a = task(_rows_at, left.blocks[i], near, 0, s)
             b = task(_rows_at, right.blocks[j], near, 1, 1.0)
-            corner = np.array([left.cuts[i], right.cuts[j]])
-            findings.append(task(_probe_pairs, near, a, b, corner, seed))
+            findings.append(task(_probe_pairs, near, a, b, self._corner(i, j), seed))
         return graph.reduced(_merge_findings, findings, last)
 
     def probe(
@@ -185,9 +205,29 @@ class Prober:
             ]
         )
         error, whole = np.maximum(np.hypot(a, b) / math.sqrt(2), close).tolist()
-        estimate = Estimate(error, whole, "sampled")
+        in_rows, in_cols = np.union1d(in_rows, pairs[:, 0]), np.union1d(in_cols, pairs[:, 1])
+        return self._on_support(left, right, s, Estimate(error, whole, "sampled"), in_rows, in_cols)
+
+    def _on_support(
+        self,
+        left: Tall,
+        right: Tall,
+        s: Array | float,
+        seen: Estimate,
+        rows: Indices,
+        cols: Indices,
+    ) -> Findings:
+        """If few rows and columns have any size, add what their block shows to the findings."""
+        matters = self._sizes > 0.1 * max(seen.error, epsilon(self._A.dtype) * seen.norm)
+        if matters.all() or not matters.any():
+            return Findings(seen, rows, cols)
+        i, j = (np.unique(index) for index in self._places[matters].T)
+        block = task(_block_residual, self._A.small_block(i, j), left.take(i), s, right.take(j))
+        in_rows, in_cols = graph.run([block])[0]
         return Findings(
-            estimate, np.union1d(in_rows, pairs[:, 0]), np.union1d(in_cols, pairs[:, 1])
+            Estimate(max(seen.error, norm(in_rows)), seen.norm, "sampled"),
+            np.union1d(rows, i[largest(in_rows, _SUSPECTS)]),
+            np.union1d(cols, j[largest(in_cols, _SUSPECTS)]),
         )
 
     def _columns(
