@@ -8,7 +8,7 @@ import scipy.sparse
 
 from thinrank._io.source import Stream
 from thinrank._io.table import Request, Table
-from thinrank._io.variables import Variable, checked_sparse, choose, dense
+from thinrank._io.variables import AS_ARRAYS, Variable, checked_sparse, choose, dense
 
 # Bytes in an entry of each class that holds numbers.
 CLASSES = {"double": 8, "single": 4, "logical": 1} | {
@@ -34,7 +34,7 @@ def read_matlab(stream: Stream, request: Request) -> Table:
 
 def _read(stream: Stream, name: str, kind: str) -> Any:
     stream.seek(0)
-    values = scipy.io.loadmat(stream, variable_names=[name])[name]
+    values = scipy.io.loadmat(stream, variable_names=[name], **AS_ARRAYS)[name]
     if scipy.sparse.issparse(values):
         values = checked_sparse(values)
     # MATLAB stores whole doubles as small integers; SciPy's own cast would drop imaginary parts.

@@ -2,12 +2,17 @@
 
 import math
 from collections.abc import Callable, Mapping
+from inspect import signature
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.io
 import scipy.sparse
 
 from thinrank._io.table import Request, Table, check_declared, listing
+
+#: What SciPy's readers need in order to return sparse arrays; from 1.18 they warn without it.
+AS_ARRAYS = {"spmatrix": False} if "spmatrix" in signature(scipy.io.mmread).parameters else {}
 
 
 class Variable(NamedTuple):
